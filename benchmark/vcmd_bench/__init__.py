@@ -1,0 +1,1 @@
+"""The benchmark harness: plug-ins, runner, metrics, tables, reports and the command line."""

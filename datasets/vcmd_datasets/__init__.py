@@ -1,0 +1,1 @@
+"""Datasets, the forger and attacks."""

@@ -1,0 +1,91 @@
+"""What every dataset gives the harness."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vcmd.video import Video
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """Ground truth of one forged video. Every array is ``(T, H, W)``.
+
+    Attributes
+    ----------
+    mask
+        The positive pixels: source and copy, or the pasted pixels alone if ``pasted_only``.
+    source, copy
+        The two sides apart, where they are known.
+    ignore
+        Pixels that count neither for nor against a detector. Never overlaps ``mask``.
+    pasted_only
+        The source is not marked, so an F against ``mask`` is a different figure from the paper's.
+    """
+
+    mask: NDArray[np.bool_]
+    source: NDArray[np.bool_] | None = None
+    copy: NDArray[np.bool_] | None = None
+    ignore: NDArray[np.bool_] | None = None
+    pasted_only: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sample(ABC):
+    """One video under one condition. It is small, can be pickled, and decodes nothing until asked.
+
+    Attributes
+    ----------
+    video
+        Name within the dataset, shared by a forged video and its pristine twin.
+    condition
+        The attack's canonical spec, such as ``plain`` or ``qf=20``.
+    clip
+        The source footage: the unit that statistics resample.
+    kind
+        ``additive``, ``occlusive``, or empty if unknown.
+    """
+
+    dataset: str
+    video: str
+    condition: str
+    forged: bool
+    clip: str
+    kind: str = ""
+
+    @abstractmethod
+    def key(self) -> str:
+        """A hash of all that decides the pixels and the truth: input files' bytes, recipe, attack, code, encoder.
+
+        It needs no decoding, so that a cached run can be recognized at once.
+        """
+
+    @abstractmethod
+    def load(self) -> Video:
+        """The video, built and cached first if it is forged or attacked here. Its path may give the label away."""
+
+    @abstractmethod
+    def truth(self) -> Truth | None:
+        """None for a pristine video, or for a forged one that has no mask."""
+
+
+class Dataset(ABC):
+    """A named set of forged videos and pristine twins, already checked for problems.
+
+    Attributes
+    ----------
+    version
+        The frozen version of a built-in set; empty for others.
+    notes
+        What a reader of its figures must know, printed beside them.
+    """
+
+    name: str
+    version: str = ""
+    notes: tuple[str, ...] = ()
+
+    @abstractmethod
+    def samples(self, attack: str = "plain") -> list[Sample]:
+        """The videos under an attack spec; raises `vcmd.InputError` if this dataset cannot take it."""

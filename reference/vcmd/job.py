@@ -1,0 +1,73 @@
+"""One run of one detector: its input, its resources and its clock."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Progress = Callable[[str, float], None]
+"""Called with the current phase and the share of the whole run that is done, 0..1."""
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+
+@dataclass
+class Job:
+    """What every built-in detector is given.
+
+    Attributes
+    ----------
+    frames
+        Luma, ``(T, H, W)``, C-contiguous.
+    section
+        Frames whose matches are looked for in the whole video.
+    budget
+        Bytes of memory that the run may use, the video included.
+    """
+
+    frames: NDArray[np.uint8]
+    seed: int
+    section: range
+    threads: int
+    budget: int
+    progress: Progress | None = None
+    timings: dict[str, float] = field(default_factory=dict)
+    _phase: str = ""
+    _done: float = 0.0
+
+    @contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        """Add the elapsed time of the block to ``timings[name]``."""
+        self._phase = name
+        start = time.perf_counter()
+        yield
+        self.timings[name] = self.timings.get(name, 0.0) + time.perf_counter() - start
+
+    def advance(self, share: float) -> None:
+        """Report that a further ``share`` of the whole run is done."""
+        self._done = min(1.0, self._done + share)
+        if self.progress is not None:
+            self.progress(self._phase, self._done)
+
+    def map(self, work: Callable[[_Item], _Result], items: Iterable[_Item], share: float = 0.0) -> list[_Result]:
+        """Run ``work`` on each item on the job's threads; results keep the items' order.
+
+        Kernels release the GIL, so plain threads serve, and unlike OpenMP they survive a fork and stop on Ctrl-C.
+        ``share`` is the part of the whole run that the items make up.
+        """
+        items = list(items)
+        results = []
+        pool = ThreadPoolExecutor(self.threads)
+        try:
+            for result in pool.map(work, items):
+                results.append(result)
+                self.advance(share / len(items))
+        finally:
+            pool.shutdown(cancel_futures=True)
+        return results

@@ -1,0 +1,88 @@
+"""What a detector returns."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Region:
+    """One side of a clone.
+
+    Attributes
+    ----------
+    frames
+        ``(start, stop)``, counted from 0, with ``stop`` excluded.
+    box
+        ``(top, left, bottom, right)`` in pixels over all those frames, with ``bottom`` and ``right`` excluded.
+    """
+
+    frames: tuple[int, int]
+    box: tuple[int, int, int, int]
+
+
+@dataclass(frozen=True)
+class Clone:
+    """Two regions with the same content, and the transform that takes ``first`` to ``second``.
+
+    Attributes
+    ----------
+    offset
+        ``(dt, dy, dx)`` from the centre of ``first`` to the centre of ``second``, in frames and pixels.
+    rotation
+        Degrees, anticlockwise as displayed, applied after any mirroring.
+    reversed
+        Whether ``second`` plays backwards.
+    mirrored
+        Whether left and right are swapped.
+    scale, speed
+        Size and playing speed of ``second`` relative to ``first``.
+    score
+        Strength of the evidence, on the scale of `Detection.score`.
+    evidence
+        Named measurements behind the score.
+    copy
+        Which side was pasted, or None where nothing tells them apart.
+    """
+
+    first: Region
+    second: Region
+    offset: tuple[float, float, float]
+    rotation: float = 0.0
+    reversed: bool = False
+    mirrored: bool = False
+    scale: float = 1.0
+    speed: float = 1.0
+    score: float = 0.0
+    evidence: dict[str, float] = field(default_factory=dict)
+    copy: Literal["first", "second"] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Detection:
+    """A detector's verdict on one video.
+
+    Attributes
+    ----------
+    detected
+        Whether the video is flagged, at the detector's own threshold.
+    score
+        Higher is more suspect; for ROC curves.
+    mask
+        ``(T, H, W)``, true on source and copy; None if the detector does not localize.
+    clones
+        The pairs of regions found, strongest first.
+    timings
+        Elapsed seconds per phase: ``features``, ``matching``, ``postprocessing``.
+    map
+        ``(T, H, W)`` in 0..1, for detectors that grade each pixel.
+    """
+
+    detected: bool
+    score: float
+    mask: NDArray[np.bool_] | None = None
+    clones: tuple[Clone, ...] = ()
+    timings: dict[str, float] = field(default_factory=dict)
+    map: NDArray[np.floating] | None = None
