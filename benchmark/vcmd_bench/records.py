@@ -1,0 +1,224 @@
+"""A run on disk: results.csv, with one `Record` a row, and run.json, with the format's version and the provenance."""
+
+import csv
+import io
+import json
+import os
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import pydantic
+from pydantic import Field
+
+from vcmd import InputError
+from vcmd_bench.markup import csv_document, from_csv_text
+from vcmd_datasets.storage import atomic_path
+
+FORMAT_VERSION = 1
+"""Of results.csv and run.json together."""
+PROTOCOL_VERSION = 1
+"""Of the rules that turn raw outputs into records. Runs scored under different rules are never set side by side."""
+PHASES = ("features", "matching", "postprocessing")
+"""Each has the column ``<phase>_s``."""
+
+Key = tuple[str, str, str, bool, str]
+_Name = Annotated[str, Field(min_length=1)]
+_Count = Annotated[int, Field(ge=0)]
+_Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+_Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class Record(pydantic.BaseModel, frozen=True, extra="forbid"):
+    """One detector on one video under one condition. The fields are results.csv's columns; None is an empty cell."""
+
+    dataset: _Name
+    video: _Name
+    condition: _Name
+    detector: _Name
+    forged: bool
+    status: Literal["ok", "error", "timeout", "crashed"]
+    detected: bool | None = None
+    score: float | None = None
+    tp: _Count | None = None
+    fp: _Count | None = None
+    fn: _Count | None = None
+    tn: _Count | None = None
+    f_measure: _Share | None = None
+    hit: bool | None = None
+    pixel_ap: _Amount | None = None
+    marked: _Count | None = None
+    """Pixels that the detector declares forged; None if it gave no mask."""
+    mpixels: _Amount | None = None
+    wall_s: _Amount | None = None
+    cpu_s: _Amount | None = None
+    features_s: _Amount | None = None
+    matching_s: _Amount | None = None
+    postprocessing_s: _Amount | None = None
+    peak_mb: _Amount | None = None
+    threads: _Count | None = None
+    contended: bool = False
+    seed: int | None = None
+    base_detector: str = ""
+    """The built-in detector behind the label in ``detector``; empty for a plug-in."""
+    clip: str = ""
+    kind: str = ""
+    frames: _Count | None = None
+    rows: _Count | None = None
+    columns: _Count | None = None
+    truth: Literal["", "apart", "both", "pasted"] = ""
+    """What the truth marks: source and copy apart, both as one, the pasted pixels alone, or nothing."""
+    truth_pixels: _Count | None = None
+    rho_max: _Amount | None = None
+    d_max: _Count | None = None
+    video_sha256: str = ""
+    truth_sha256: str = ""
+    detector_sha256: str = ""
+    error: str = ""
+
+    @pydantic.model_validator(mode="after")
+    def _has_verdict(self) -> Self:
+        if self.status == "ok" and self.detected is None:
+            raise ValueError("a run whose status is ok must say whether it detected")
+        return self
+
+    @property
+    def key(self) -> Key:
+        """What no two records of a run share: dataset, condition, video, forged, detector."""
+        return self.dataset, self.condition, self.video, self.forged, self.detector
+
+    @property
+    def subject(self) -> str:
+        """The video, for a message."""
+        return f"{self.dataset}/{self.video} ({self.condition}, {'forged' if self.forged else 'pristine'})"
+
+
+COLUMNS = tuple(Record.model_fields)
+
+
+class DatasetInfo(pydantic.BaseModel, extra="allow"):
+    """An entry of run.json's ``datasets``."""
+
+    version: str = ""
+    notes: tuple[str, ...] = ()
+
+
+class _Header(pydantic.BaseModel):
+    format_version: int
+    protocol_version: int = PROTOCOL_VERSION
+    datasets: dict[str, DatasetInfo] = {}
+    hardware: dict[str, Any] = {}
+
+
+@dataclass(frozen=True)
+class Run:
+    """What `read_run` finds in a folder. ``provenance`` is the whole of run.json."""
+
+    folder: Path
+    records: tuple[Record, ...]
+    provenance: dict[str, Any]
+    protocol_version: int
+    datasets: dict[str, DatasetInfo]
+    hardware: dict[str, Any]
+
+
+def _causes(error: pydantic.ValidationError) -> str:
+    return "; ".join(": ".join([*map(str, cause["loc"]), cause["msg"]]) for cause in error.errors())
+
+
+def _refuse_duplicates(records: Iterable[Record], path: Path) -> None:
+    seen: Counter[Key] = Counter()
+    for record in records:
+        seen[record.key] += 1
+        if seen[record.key] > 1:
+            raise InputError(f"{path}: two rows for {record.detector} on {record.subject}")
+
+
+def write_text(path: Path, text: str) -> None:
+    """Replace ``path`` atomically, with the same bytes on every platform."""
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(text.encode("utf-8", "backslashreplace"))
+
+
+def write_run(
+    folder: str | os.PathLike[str], records: Iterable[Record | Mapping[str, Any]], provenance: Mapping[str, Any]
+) -> None:
+    """Write results.csv and run.json.
+
+    Parameters
+    ----------
+    records
+        Each a `Record` or a mapping of its fields. Their order is kept: tables list things as they first appear.
+    provenance
+        Anything JSON-safe. The tables print ``datasets`` (name to ``{"version": ..., "notes": [...]}``) and
+        ``hardware`` (a flat mapping); the report shows the rest too.
+    """
+    folder = Path(folder)
+    rows = [Record.model_validate(record) for record in records]
+    _refuse_duplicates(rows, folder / "results.csv")
+    header = {"format_version": FORMAT_VERSION, "protocol_version": PROTOCOL_VERSION, **provenance}
+    _Header.model_validate(header)
+    folder.mkdir(parents=True, exist_ok=True)
+    write_text(folder / "run.json", json.dumps(header, indent=2, ensure_ascii=False) + "\n")
+    write_text(folder / "results.csv", csv_document([COLUMNS, *(row.model_dump().values() for row in rows)]))
+
+
+def _read_text(path: Path) -> str:
+    try:
+        data = path.read_bytes()
+        return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"{path.parent} is not a folder written by `vcmd bench`: it has no {path.name}") from None
+    except (OSError, UnicodeDecodeError) as error:
+        raise InputError(f"cannot read {path}: {error}") from None
+
+
+def _read_header(path: Path) -> tuple[dict[str, Any], _Header]:
+    try:
+        provenance = json.loads(_read_text(path))
+        version = provenance.get("format_version") if isinstance(provenance, dict) else None
+        if isinstance(version, int) and version > FORMAT_VERSION:
+            raise InputError(f"{path} has format version {version} and this vcmd reads {FORMAT_VERSION}: upgrade vcmd")
+        header = _Header.model_validate(provenance)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path} is not JSON: {error}") from None
+    except pydantic.ValidationError as error:
+        raise InputError(f"{path}: {_causes(error)}") from None
+    if header.protocol_version > PROTOCOL_VERSION:
+        raise InputError(
+            f"{path} was scored under protocol {header.protocol_version} and this vcmd knows {PROTOCOL_VERSION}: "
+            "upgrade vcmd"
+        )
+    return provenance, header
+
+
+def _read_records(path: Path) -> tuple[Record, ...]:
+    text = _read_text(path).lstrip()
+    delimiter = max(",;\t", key=text.partition("\n")[0].count)
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
+    records = []
+    try:
+        names = [name.strip().lower() for name in next(reader, [])]
+        for cells in filter(lambda cells: "".join(cells).strip(), reader):
+            if len(cells) != len(names):
+                raise InputError(f"{path}, line {reader.line_num}: {len(cells)} cells under {len(names)} columns")
+            row = {name: from_csv_text(cell) for name, cell in zip(names, cells, strict=True) if cell}
+            records.append(Record.model_validate({name: row[name] for name in COLUMNS if name in row}))
+    except csv.Error as error:
+        raise InputError(f"{path}, line {reader.line_num}: {error}") from None
+    except pydantic.ValidationError as error:
+        raise InputError(f"{path}, line {reader.line_num}: {_causes(error)}") from None
+    if not records:
+        raise InputError(f"{path} has no records")
+    _refuse_duplicates(records, path)
+    return tuple(records)
+
+
+def read_run(folder: str | os.PathLike[str]) -> Run:
+    """Read and check a folder written by `write_run`; raises `vcmd.InputError` if it is not one."""
+    folder = Path(folder)
+    provenance, header = _read_header(folder / "run.json")
+    records = _read_records(folder / "results.csv")
+    return Run(folder, records, provenance, header.protocol_version, header.datasets, header.hardware)
