@@ -4,6 +4,7 @@ from vcmd._version import __version__
 from vcmd.detectors import DETECTORS, detect, parameters
 from vcmd.errors import InputError, ResourceError, VcmdError
 from vcmd.result import Clone, Detection, Region
+from vcmd.video import Video, open_video, read_video
 
 __all__ = [
     "DETECTORS",
@@ -13,7 +14,10 @@ __all__ = [
     "Region",
     "ResourceError",
     "VcmdError",
+    "Video",
     "__version__",
     "detect",
+    "open_video",
     "parameters",
+    "read_video",
 ]

@@ -1,0 +1,78 @@
+"""Atomic writes, and content hashes that are remembered between runs."""
+
+import hashlib
+import json
+import os
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from vcmd.errors import InputError
+from vcmd.paths import cache_dir
+
+_MEMO_FORMAT = 1
+_SETTLED_S = 2.0  # the coarsest clock of a common file system: a younger file could change again unseen
+
+
+@contextmanager
+def atomic_path(path: Path) -> Iterator[Path]:
+    """Give a hidden name beside ``path``, with its suffix, that replaces ``path`` if the block ends without error.
+
+    Missing parent folders are made. A reader sees the old file or the new one, never a part.
+    """
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".partial-{uuid.uuid4().hex}{path.suffix}")
+    try:
+        yield partial
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def atomic_write(path: Path, data: bytes | str) -> None:
+    """Write bytes, or text as UTF-8, through `atomic_path`."""
+    with atomic_path(path) as partial:
+        partial.write_bytes(data.encode() if isinstance(data, str) else data)
+
+
+def digest(*parts: object) -> str:
+    """SHA-256, in hex, of JSON values. The order of a dictionary's keys does not matter."""
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+
+
+def remember(key: str, compute: Callable[[], Any]) -> Any:
+    """The small JSON value cached under a `digest`, computed if it is not there. A read-only cache only costs time."""
+    file = cache_dir() / f"memo-v{_MEMO_FORMAT}" / key[:2] / f"{key}.json"
+    with suppress(OSError, ValueError):
+        return json.loads(file.read_bytes())
+    value = compute()
+    with suppress(OSError):
+        atomic_write(file, json.dumps(value))
+    return value
+
+
+def sha256(path: str | os.PathLike[str]) -> str:
+    """SHA-256, in hex, of a file's bytes, or of the names and bytes of the files under a folder, hidden ones aside.
+
+    A file is read again only when its size, inode, or time of modification or change differs.
+    """
+    path = Path(path)
+    try:
+        if path.is_dir():
+            names = sorted(file.relative_to(path).as_posix() for file in path.rglob("*") if file.is_file())
+            return digest([(name, sha256(path / name)) for name in names if "/." not in f"/{name}"])
+        stat = path.stat()
+        if time.time() - stat.st_ctime < _SETTLED_S:
+            return _read_sha256(path)
+        key = digest("sha256", str(path.resolve()), stat.st_size, stat.st_ino, stat.st_mtime_ns, stat.st_ctime_ns)
+        return remember(key, lambda: _read_sha256(path))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
+
+
+def _read_sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,0 +1,120 @@
+"""Encode frames, so that the same frames and encoder build always give the same bytes."""
+
+import os
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from vcmd.errors import InputError
+from vcmd.video.pixels import Pixels
+
+# Settings without which the output depends on the machine, or the encoder prints to the terminal.
+_REPEATABLE = {
+    "libx264": ("x264-params", "cpu-independent=1"),
+    "libx264rgb": ("x264-params", "cpu-independent=1"),
+    "libx265": ("x265-params", "log-level=none:pools=none:frame-threads=1:info=0"),
+}
+_X265_MIN_COLUMNS = 64  # on narrower frames the encoder corrupts the heap
+
+
+def write_video(
+    path: str | os.PathLike[str],
+    frames: Iterable[Pixels],
+    fps: float | Fraction = 25,
+    *,
+    codec: str | None = None,
+    options: Mapping[str, object] | None = None,
+    pix_fmt: str | None = None,
+) -> None:
+    """Write a video, losslessly unless a codec is named.
+
+    Parameters
+    ----------
+    path
+        Its suffix chooses the container. Lossless ``.avi`` decodes fastest; ``.mkv`` and ``.mp4`` are smaller.
+    frames
+        uint8 full-range luma ``(H, W)`` or RGB ``(H, W, 3)``, all of one shape. They are streamed.
+    fps
+        Frames a second.
+    codec, options
+        An FFmpeg encoder and its options, such as ``"libx264"`` and ``{"qp": 20}``.
+    pix_fmt
+        The stored pixel format: ``yuv420p`` if a codec is named. YUV is BT.601, in limited range unless ``yuvj``.
+        With subsampled chroma an odd size is padded by one pixel, which `read_video` crops again.
+    """
+    import av
+    from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
+
+    from vcmd.video.decoding import CROP_TAG, EXACT
+
+    path, frames = Path(path), iter(frames)
+    first = next(frames, None)
+    if first is None:
+        raise InputError(f"{path}: there are no frames to write")
+    _check(path, first, first)
+    if not 0 < fps < float("inf"):
+        raise InputError(f"{path}: the frame rate must be positive, not {fps}")
+    source = "gray" if first.ndim == 2 else "rgb24"
+    settings = {key: str(value) for key, value in (options or {}).items()}
+    if codec is None:
+        codec, lossless_format, lossless = _lossless(path, source)
+        pix_fmt, settings = pix_fmt or lossless_format, lossless | settings
+    pix_fmt = pix_fmt or "yuv420p"
+    rows, columns = first.shape[:2]
+    try:
+        form, codec = av.VideoFormat(pix_fmt), av.Codec(codec, "w").name
+        if codec == "libx265" and columns < _X265_MIN_COLUMNS:
+            raise ValueError(f"it needs {_X265_MIN_COLUMNS} columns or more")
+        if codec in _REPEATABLE:
+            key, value = _REPEATABLE[codec]
+            settings[key] = ":".join(filter(None, (value, settings.get(key))))
+        pad = (rows % 2 * (form.chroma_height(2) < 2), columns % 2 * (form.chroma_width(2) < 2))
+        is_yuv = not form.is_rgb and len(form.components) >= 3
+        levels = ColorRange.MPEG if is_yuv and not pix_fmt.startswith("yuvj") else ColorRange.JPEG
+        with av.open(f"file:{path}", "w", container_options={"fflags": "+bitexact"}) as container:
+            if any(pad):
+                container.metadata["comment"] = f"{CROP_TAG}{columns}x{rows}"
+            stream = container.add_stream(codec, Fraction(fps).limit_denominator(1001), settings)
+            assert isinstance(stream, av.VideoStream)
+            encoder, reformatter = stream.codec_context, VideoReformatter()
+            encoder.height, encoder.width, encoder.pix_fmt = rows + pad[0], columns + pad[1], pix_fmt
+            encoder.thread_count, encoder.color_range = 1, levels
+            encoder.flags |= av.codec.context.Flags.bitexact
+            if is_yuv:
+                encoder.colorspace = Colorspace.ITU601
+            for index, pixels in enumerate(chain([first], frames)):
+                _check(path, pixels, first)
+                if any(pad):
+                    pixels = np.pad(pixels, [(0, pad[0]), (0, pad[1]), (0, 0)][: pixels.ndim], mode="edge")
+                frame = reformatter.reformat(
+                    av.VideoFrame.from_ndarray(np.ascontiguousarray(pixels), source),
+                    format=pix_fmt,
+                    src_color_range=ColorRange.JPEG,
+                    dst_color_range=levels,
+                    interpolation=EXACT,
+                    threads=1,
+                )
+                frame.pts = index
+                container.mux(stream.encode(frame))
+            container.mux(stream.encode())
+    except InputError:
+        raise
+    except (av.FFmpegError, ValueError) as error:
+        raise InputError(f"{path}: cannot write {columns}×{rows} {pix_fmt} video with {codec}: {error}") from error
+
+
+def _lossless(path: Path, source: str) -> tuple[str, str, dict[str, str]]:
+    """Codec, pixel format and options that give back every byte."""
+    if path.suffix.lower() != ".avi":
+        return "libx264" if source == "gray" else "libx264rgb", source, {"qp": "0", "preset": "ultrafast"}
+    return "ffvhuff", "gray" if source == "gray" else "gbrp", {}
+
+
+def _check(path: Path, frame: Pixels, first: Pixels) -> None:
+    if frame.dtype != np.uint8 or frame.ndim < 2 or frame.shape[2:] not in ((), (3,)) or frame.shape != first.shape:
+        raise InputError(
+            f"{path}: frames must be uint8, all of one shape (H, W) or (H, W, 3), not {frame.dtype} {frame.shape}"
+        )
