@@ -1,0 +1,154 @@
+"""Attacks by name: their specs, and how they apply to a sample."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+from vcmd.errors import InputError
+from vcmd.video import Video
+from vcmd_datasets.model import Sample, Truth
+from vcmd_datasets.storage import digest
+
+
+@dataclass(frozen=True)
+class AttackKind:
+    """One entry of `ATTACKS`.
+
+    Attributes
+    ----------
+    limits
+        The least and the greatest value, or None if it takes none. Integer limits admit whole numbers only.
+    field
+        For an attack on the copy, the field of the recipe's clones that it changes; empty for a whole-video attack.
+    lossy
+        Whether it is a codec.
+    """
+
+    summary: str
+    limits: tuple[float, float] | None = None
+    field: str = ""
+    lossy: bool = False
+
+    def __str__(self) -> str:
+        return self.summary
+
+
+ATTACKS = {
+    "plain": AttackKind("no attack"),
+    "rotate": AttackKind("rotate=DEGREES: the copy rotated anticlockwise", (-180.0, 180.0), "rotate"),
+    "flip": AttackKind("the copy reversed in time", None, "reverse"),
+    "mirror": AttackKind("the copy mirrored left for right", None, "mirror"),
+    "scale": AttackKind("scale=RATIO: the copy resized", (0.25, 4.0), "scale"),
+    "speed": AttackKind("speed=RATIO: the copy played faster or slower", (0.25, 4.0), "speed"),
+    "brighten": AttackKind("brighten=LEVELS: grey levels added to the copy", (-255.0, 255.0), "brighten"),
+    "qf": AttackKind("qf=QP: H.264 at a constant QP, GOP 150, no B-frames (the paper's QF)", (1, 51), lossy=True),
+    "crf": AttackKind("crf=CRF: H.264 at a constant rate factor, x264's defaults", (1.0, 51.0), lossy=True),
+    "hevc": AttackKind("hevc=QP: HEVC at a constant QP, GOP 150, no B-frames", (1, 51), lossy=True),
+    "mpeg2": AttackKind("mpeg2=QSCALE: MPEG-2 at a constant quantizer, GOP 150, no B-frames", (1, 31), lossy=True),
+    "mpeg4": AttackKind("mpeg4=QSCALE: MPEG-4 Part 2, likewise", (1, 31), lossy=True),
+    "noise": AttackKind("noise=SIGMA: white Gaussian noise on the luma, in grey levels", (0.1, 100.0)),
+    "blur": AttackKind("blur=SIGMA: Gaussian blur, in pixels", (0.3, 20.0)),
+}
+"""Every attack, by name."""
+
+
+@dataclass(frozen=True)
+class Step:
+    """One attack and its value."""
+
+    name: str
+    value: float | None = None
+
+    def __str__(self) -> str:
+        return self.name if self.value is None else f"{self.name}={self.value!r}".removesuffix(".0")
+
+
+@dataclass(frozen=True)
+class Attack:
+    """A parsed spec: changes to the copy, and then whole-video steps in their order."""
+
+    on_copy: tuple[Step, ...] = ()
+    on_video: tuple[Step, ...] = ()
+
+    @property
+    def spec(self) -> str:
+        """The canonical spelling, which names the condition in records."""
+        return "+".join(map(str, self.on_copy + self.on_video)) or "plain"
+
+    @property
+    def reforges(self) -> bool:
+        """Whether it changes the copy, and so needs a recipe and has no pristine video."""
+        return bool(self.on_copy)
+
+
+def _parse_step(text: str, spec: str) -> Step:
+    name, equals, stated = (part.strip() for part in text.lower().partition("="))
+    if name not in ATTACKS:
+        raise InputError(f"unknown attack {name!r} in {spec!r}; choose from {', '.join(ATTACKS)}")
+    limits = ATTACKS[name].limits
+    if limits is None:
+        if equals:
+            raise InputError(f"attack {spec!r}: {name} takes no value")
+        return Step(name)
+    try:
+        value = float(stated) + 0.0  # adding zero turns -0 into 0
+    except ValueError:
+        value = float("nan")
+    whole = isinstance(limits[0], int)
+    if not limits[0] <= value <= limits[1] or (whole and not value.is_integer()):
+        number = "whole number" if whole else "number"
+        raise InputError(f"attack {spec!r}: write {name}=N, with N a {number} from {limits[0]:g} to {limits[1]:g}")
+    return Step(name, value)
+
+
+def parse_attack(spec: str) -> Attack:
+    """Parse a spec such as ``qf=20`` or ``rotate=25+flip+qf=20``; raises `vcmd.InputError` if it is not one."""
+    steps = [step for text in spec.split("+") if (step := _parse_step(text, spec)).name != "plain"]
+    on_copy = sorted((step for step in steps if ATTACKS[step.name].field), key=lambda s: list(ATTACKS).index(s.name))
+    if len({step.name for step in on_copy}) < len(on_copy):
+        raise InputError(f"attack {spec!r}: each change to the copy may be given only once")
+    return Attack(tuple(on_copy), tuple(step for step in steps if not ATTACKS[step.name].field))
+
+
+@dataclass(frozen=True, kw_only=True)
+class _ProcessedSample(Sample):
+    base: Sample
+    step: Step
+
+    def _seed(self) -> int:
+        # From the name, so that a forged video and its twin get the same noise.
+        return int(digest(self.video, self.base.condition)[:8], 16) if self.step.name == "noise" else 0
+
+    def key(self) -> str:
+        from vcmd_datasets import processing, video_cache
+
+        return digest(self.base.key(), str(self.step), self._seed(), video_cache.toolchain(processing))
+
+    def load(self) -> Video:
+        from vcmd_datasets import processing, video_cache
+
+        name, value = self.step.name, self.step.value
+        assert value is not None
+        return video_cache.built_video(
+            self.key(),
+            lambda out: processing.process(self.base.load(), name, value, self._seed(), out),
+            ".mkv" if ATTACKS[name].lossy else video_cache.LOSSLESS_SUFFIX,
+        )
+
+    def truth(self) -> Truth | None:
+        return self.base.truth()
+
+
+def attacked(sample: Sample, attack: Attack | str) -> Sample:
+    """``sample`` under a whole-video attack. Its truth is unchanged, and nothing is built until it is loaded."""
+    attack = parse_attack(attack) if isinstance(attack, str) else attack
+    if attack.reforges:
+        raise InputError(
+            f"attack {attack.spec!r} changes the copy, so it must forge the videos again, "
+            f"and dataset {sample.dataset!r} has no recipes"
+        )
+    for step in attack.on_video:
+        labels: dict[str, Any] = {field.name: getattr(sample, field.name) for field in dataclasses.fields(Sample)}
+        labels["condition"] = str(step) if sample.condition == "plain" else f"{sample.condition}+{step}"
+        sample = _ProcessedSample(**labels, base=sample, step=step)
+    return sample

@@ -1,0 +1,59 @@
+"""The public clips behind `open15` and `tuning`: their addresses, hashes and credits. None is shipped."""
+
+import csv
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from vcmd import InputError
+from vcmd.paths import cache_dir
+from vcmd_datasets.storage import sha256
+
+DATA = Path(__file__).parent / "data"
+
+
+@dataclass(frozen=True)
+class RemoteFile:
+    """A clip, or one frame of a clip that is a folder. ``name`` is its path under the footage folder."""
+
+    name: str
+    url: str
+    sha256: str
+
+
+def default_folder() -> Path:
+    """Where `vcmd fetch` puts footage, and where a built-in set with no path looks for it."""
+    return cache_dir() / "footage"
+
+
+def remote_files(clips: Iterable[str]) -> list[RemoteFile]:
+    """The files that make up the named clips."""
+    with (DATA / "clips.csv").open(encoding="utf-8", newline="") as table:
+        urls = {row["name"]: row["url"] for row in csv.DictReader(table)}
+    wanted, files = set(clips), []
+    for line in (DATA / "SHA256SUMS").read_text("utf-8").splitlines():
+        checksum, name = line.split()
+        clip, slash, frame = name.partition("/")
+        if clip in wanted:
+            files.append(RemoteFile(name, urls[clip] + slash + frame, checksum))
+    return files
+
+
+def verify(dataset: str, folder: Path, files: list[RemoteFile]) -> None:
+    """Raise one `vcmd.InputError` that lists every clip in ``folder`` that is not exactly the published one."""
+    problems = {}
+    for file in files:
+        path, clip = folder / file.name, file.name.partition("/")[0]
+        if not path.is_file():
+            problems[clip] = f"{file.name if (folder / clip).exists() else clip} is missing"
+        elif sha256(path) != file.sha256:
+            problems[clip] = f"{file.name} differs from the published file (SHA-256 mismatch)"
+    known = {folder / file.name for file in files}
+    for clip_folder in {path.parent for path in known} - {folder}:
+        if strays := sorted(set(clip_folder.glob("[!.]*")) - known):
+            problems[clip_folder.name] = f"{clip_folder.name}/{strays[0].name} does not belong to the clip"
+    if problems:
+        advice = f"run `vcmd fetch {dataset}`, or name a folder that holds the clips: {dataset}=PATH"
+        raise InputError(
+            "\n  ".join([f"{dataset}: the footage in {folder} is not ready; {advice}", *problems.values()])
+        )

@@ -1,0 +1,76 @@
+"""Recipes as a TOML file."""
+
+import json
+import os
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pydantic
+
+from vcmd import InputError
+from vcmd_datasets.forger.recipe import Recipe
+
+FORMAT_VERSION = 1
+
+
+def _document(path: Path) -> dict[str, Any]:
+    try:
+        data = path.read_bytes()
+        return tomllib.loads(data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path}: byte {error.start} is not UTF-8; save the file as UTF-8") from error
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from error
+
+
+def _anchored(recipe: Recipe, folder: Path) -> Recipe:
+    def anchor(path: Path) -> Path:
+        return folder / Path(str(path).replace("\\", "/")).expanduser()
+
+    clones = tuple(paste.model_copy(update={"masks": paste.masks and anchor(paste.masks)}) for paste in recipe.clones)
+    return recipe.model_copy(update={"clip": anchor(recipe.clip), "clones": clones})
+
+
+def read_recipes(path: str | os.PathLike[str]) -> list[Recipe]:
+    """Read a recipe file. Its paths are relative to itself, and all its problems are reported together."""
+    path = Path(path)
+    document = _document(path)
+    version, entries = document.pop("version", FORMAT_VERSION), document.pop("forgery", None)
+    if version != FORMAT_VERSION:
+        raise InputError(f"{path}: this vcmd reads recipes of version {FORMAT_VERSION}, not {version!r}; upgrade it")
+    if not entries or not isinstance(entries, list):
+        raise InputError(f"{path}: there is no [[forgery]] table")
+    recipes, problems = [], [f"unknown key {key!r}" for key in document]
+    for number, entry in enumerate(entries, start=1):
+        try:
+            recipes.append(_anchored(Recipe.model_validate(entry), path.absolute().parent))
+        except pydantic.ValidationError as error:
+            problems += [
+                f"forgery {number}, {'.'.join(map(str, fault['loc'])) or 'table'}: {fault['msg']}"
+                for fault in error.errors()
+                if (fault["type"], fault["loc"]) != ("too_short", ("clones",)) or error.error_count() == 1
+            ]
+    if problems:
+        raise InputError("\n  ".join([f"{path}: bad recipes:", *problems]))
+    return recipes
+
+
+def _assignments(values: dict[str, Any]) -> list[str]:
+    # JSON's strings, numbers, booleans and arrays are also TOML's.
+    return [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in values.items()]
+
+
+def format_recipes(recipes: Iterable[Recipe]) -> str:
+    """The text of a recipe file, without the values that are defaults."""
+    lines = [f"version = {FORMAT_VERSION}"]
+    for recipe in recipes:
+        values = recipe.model_dump(mode="json", exclude_defaults=True)
+        clones = values.pop("clones")
+        lines += ["", "[[forgery]]", *_assignments(values)]
+        for clone in clones:
+            lines += ["", "[[forgery.clones]]", *_assignments(clone)]
+    return "\n".join(lines) + "\n"

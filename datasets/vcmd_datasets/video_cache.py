@@ -1,0 +1,36 @@
+"""Videos that are built once and then kept on disk."""
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
+
+import av
+import cv2
+from filelock import FileLock
+
+import vcmd.video
+from vcmd.paths import cache_dir
+from vcmd.video import Video, open_video
+from vcmd_datasets.storage import atomic_path, digest
+
+LOSSLESS_SUFFIX = ".avi"
+
+
+@functools.cache
+def toolchain(*modules: ModuleType) -> str:
+    """A hash of what makes pixels: these modules' source, the video reader and writer, and their libraries."""
+    files = [Path(str(module.__file__)) for module in modules] + sorted(Path(vcmd.video.__file__).parent.glob("*.py"))
+    return digest([file.read_text("utf-8") for file in files], av.__version__, av.library_versions, cv2.__version__)
+
+
+def built_video(key: str, write: Callable[[Path], None], suffix: str = LOSSLESS_SUFFIX) -> Video:
+    """The video cached under ``key``. If it is not there, one process calls ``write`` while the others wait."""
+    path = cache_dir() / "videos-v1" / f"{key}{suffix}"
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(path.with_suffix(".lock")):
+            if not path.exists():
+                with atomic_path(path) as partial:
+                    write(partial)
+    return open_video(path)
