@@ -125,6 +125,8 @@ def detect(
         budget=resources.memory_budget(memory),
         progress=progress,
     )
-    result: Detection = importlib.import_module(f"vcmd.{_family(detector)}.pipeline").run(job, preset)
+    pipeline = importlib.import_module(f"vcmd.{_family(detector)}.pipeline")
+    with resources.single_threaded_libraries():
+        result: Detection = pipeline.run(job, preset)
     job.advance(1.0)
     return dataclasses.replace(result, timings=job.timings)

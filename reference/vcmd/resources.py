@@ -2,6 +2,8 @@
 
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import psutil
@@ -25,6 +27,21 @@ def thread_count(threads: int | None = None) -> int:
     if threads < 1:
         raise InputError(f"threads must be at least 1, not {threads}")
     return threads
+
+
+@contextmanager
+def single_threaded_libraries() -> Iterator[None]:
+    """Hold OpenCV and BLAS to one thread for a while, so that a run uses just the threads that it was given."""
+    import cv2
+    from threadpoolctl import threadpool_limits
+
+    before = cv2.getNumThreads()
+    cv2.setNumThreads(1)
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        cv2.setNumThreads(before)
 
 
 def parse_size(size: int | str) -> int:

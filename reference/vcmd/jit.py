@@ -1,0 +1,47 @@
+"""How kernels are compiled and where their machine code is kept."""
+
+import getpass
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+from vcmd.paths import cache_dir
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz", "arcp"}}
+
+
+def _private_temp_dir() -> str:
+    """A folder that nobody else can write to: cached code is executed."""
+    folder = Path(tempfile.gettempdir()) / f"vcmd-kernels-{os.getuid() if hasattr(os, 'getuid') else getpass.getuser()}"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    if hasattr(os, "getuid") and folder.lstat().st_uid != os.getuid():
+        raise PermissionError(folder)
+    return str(folder)
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile on first use, without the GIL, and cache the result in the first place that can be written.
+
+    numba tries ``$NUMBA_CACHE_DIR``, the package and the home folder. After those come vcmd's cache and the
+    temporary folder, so that a read-only install with a read-only home still compiles only once.
+    """
+    own = numba.config.CACHE_DIR
+    for place in (lambda: own, lambda: str(cache_dir() / "kernels"), _private_temp_dir):
+        try:
+            numba.config.CACHE_DIR = place()
+            return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+        except (RuntimeError, OSError):
+            continue
+        finally:
+            numba.config.CACHE_DIR = own
+    return cast(_Function, numba.njit(**_OPTIONS)(function))
+
+
+def inline(function: _Function) -> _Function:
+    """A small helper that is compiled into the kernels that call it."""
+    return cast(_Function, numba.njit(forceinline=True, **_OPTIONS)(function))

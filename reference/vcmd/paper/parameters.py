@@ -1,0 +1,64 @@
+"""The paper's four variants. docs/algorithm.md says how each tuned value was chosen."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """Sources: *paper*; *still*, the authors' still-image detector; *tuned*, on the tuning data."""
+
+    temporal: bool
+    """Flip-invariant 3D features in place of 2D ones (paper)."""
+    multiresolution: bool
+    """Algorithm 1 in place of a search at full resolution (paper)."""
+    threshold: NonNegativeInt
+    """Pixels that the map must exceed for a detection, equation 15 (tuned)."""
+    subsampling: Annotated[int, Field(ge=2, le=16)] = 4
+    """S, the step between levels (paper)."""
+    iterations: PositiveInt = 8
+    """Of the search that starts from random offsets (paper)."""
+    level1_iterations: PositiveInt = 6
+    """At level 1, which starts from level 2 (tuned)."""
+    level0_iterations: PositiveInt = 2
+    """At level 0, over the volume of interest: one forwards, one backwards."""
+    random_candidates: PositiveInt = 10
+    """Per cell and iteration (paper)."""
+    min_offset: PositiveInt = 28
+    """Euclidean length over frames and pixels below which no match is tried (tuned)."""
+    min_distance: NonNegativeFloat = 32.0
+    """The same length, below which a match is dropped from the map: ties pile up at ``min_offset`` (tuned)."""
+    median_radius: NonNegativeFloat = 4.0
+    """Pixels (still)."""
+    fit_radius: PositiveFloat = 6.0
+    """Pixels (still)."""
+    level1_median_radius: NonNegativeFloat = 1.5
+    """Cells of level 1 (tuned)."""
+    level1_fit_radius: PositiveFloat = 1.5
+    """Cells of level 1 (tuned)."""
+    max_residual: NonNegativeFloat = 300 / 113
+    """Mean squared residual of the fit, in pixels²: 300 over a disc of 113 pixels (still)."""
+    min_area: NonNegativeInt = 300
+    """Pixels of a region in one frame (tuned)."""
+    min_volume: NonNegativeInt = 5000
+    """Pixels of a region over all its frames (tuned)."""
+    min_mutual: Annotated[float, Field(ge=0, le=1)] = 0.5
+    """Share of a region that must point into the map (tuned)."""
+    dilation: NonNegativeInt = 10
+    """Pixels (still)."""
+
+    def radii(self, step: int) -> tuple[float, float]:
+        """Radii of the median filter and of the fit, in cells of a field with this step."""
+        if step == 1:
+            return self.median_radius, self.fit_radius
+        return self.level1_median_radius, self.level1_fit_radius
+
+
+PRESETS = {
+    "basic-2d": Parameters(temporal=False, multiresolution=False, threshold=20_000),
+    "basic-3d": Parameters(temporal=True, multiresolution=False, threshold=20_000),
+    "fast-2d": Parameters(temporal=False, multiresolution=True, threshold=20_000),
+    "fast-3d": Parameters(temporal=True, multiresolution=True, threshold=20_000),
+}

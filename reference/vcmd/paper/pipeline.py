@@ -1,0 +1,119 @@
+"""Features, matching and post-processing, at full resolution or as Algorithm 1."""
+
+import math
+from itertools import chain
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from vcmd.errors import InputError
+from vcmd.job import Job
+from vcmd.paper import features, patchmatch, postprocessing, regions
+from vcmd.paper.field import CELL_BYTES, MAX_EXTENT, Field, grid_shape, upsample
+from vcmd.paper.parameters import Parameters
+from vcmd.paper.patchmatch import Search
+from vcmd.paper.postprocessing import Patch
+from vcmd.result import Detection
+from vcmd.scratch import Scratch
+
+_SLAB = 4
+"""Frames of the volume of interest that are refined together, so that its field is never held whole."""
+_RESIDENT_BYTES = 3
+"""Per pixel: the video, one map, and the offsets of coherent regions."""
+
+
+def _new_field(job: Job, scratch: Scratch, step: int) -> Field:
+    frames, rows, columns = grid_shape(len(job.section), *job.frames.shape[1:], step)
+    offsets = scratch.zeros((frames, rows, 3, columns), np.int16)
+    return Field(offsets, scratch.zeros((frames, rows, columns), np.int32), (job.section.start, 0, 0), step)
+
+
+def _patches(job: Job, field: Field, parameters: Parameters, share: float) -> list[Patch]:
+    found = job.map(lambda t: postprocessing.coherent_patches(field, t, parameters), range(len(field.costs)), share)
+    return list(chain.from_iterable(found))
+
+
+def _volumes(job: Job, patches: list[Patch], step: int, parameters: Parameters) -> list[list[Patch]]:
+    shape = grid_shape(*job.frames.shape, step)
+    mutual = postprocessing.pointing_into_map(job, patches, shape, step, parameters.min_mutual)
+    return [volume for volume in regions.volumes(mutual) if regions.size(volume) * step**2 >= parameters.min_volume]
+
+
+def _basic(job: Job, search: Search, scratch: Scratch, parameters: Parameters) -> list[Patch]:
+    with job.phase("matching"):
+        field = _new_field(job, scratch, 1)
+        patchmatch.match(job, search, field, parameters.iterations, 0.9)
+    with job.phase("postprocessing"):
+        return _patches(job, field, parameters, 0.05)
+
+
+def _refine(search: Search, coarse: Field, interest: NDArray[np.bool_], frames: range, iterations: int) -> Field | None:
+    """Level 0 for a few frames, within the box around their volume of interest, and with no random search."""
+    step, (_, height, width, _) = coarse.step, search.features.shape
+    box = cv2.boundingRect(interest[frames.start : frames.stop].any(axis=0).view(np.uint8))
+    left, top, columns, rows = (step * cells for cells in box)
+    if not columns:
+        return None
+    shape = len(frames), min(rows, height - top), min(columns, width - left)
+    offsets = np.empty((*shape[:2], 3, shape[2]), np.int16)
+    field = Field(offsets, np.empty(shape, np.int32), (frames.start, top, left), 1)
+    upsample(coarse, field)
+    search, whole = search._replace(random_candidates=0), (0, shape[0], 0, shape[1], 0, shape[2])
+    patchmatch.initialize(search, field, whole)
+    for iteration in range(iterations):
+        patchmatch.sweep(search, field, whole, iteration)
+    return field
+
+
+def _multiresolution(job: Job, search: Search, scratch: Scratch, parameters: Parameters) -> list[Patch]:
+    step = parameters.subsampling
+    with job.phase("matching"):
+        level2, level1 = _new_field(job, scratch, step**2), _new_field(job, scratch, step)
+        patchmatch.match(job, search, level2, parameters.iterations, 0.05)
+        upsample(level2, level1)
+        patchmatch.match(job, search, level1, parameters.level1_iterations, 0.45)
+    with job.phase("postprocessing"):
+        found = list(chain.from_iterable(_volumes(job, _patches(job, level1, parameters, 0.03), step, parameters)))
+        margin = parameters.dilation + parameters.fit_radius
+        interest = postprocessing.draw_map(job, found, grid_shape(*job.frames.shape, step), step, margin)
+    slabs = [job.section[start : start + _SLAB] for start in range(0, len(job.section), _SLAB)]
+    slabs = [slab for slab in slabs if interest[slab.start : slab.stop].any()]
+    patches: list[Patch] = []
+    for start in range(0, len(slabs), 4 * job.threads):
+        batch = slabs[start : start + 4 * job.threads]
+        with job.phase("matching"):
+            fields = job.map(lambda slab: _refine(search, level1, interest, slab, parameters.level0_iterations), batch)
+        with job.phase("postprocessing"):
+            frames = [(field, t) for field in fields if field for t in range(len(field.costs))]
+            patches += chain.from_iterable(job.map(lambda at: postprocessing.coherent_patches(*at, parameters), frames))
+        job.advance(0.2 * len(batch) / len(slabs))
+    return patches
+
+
+def _search(job: Job, parameters: Parameters) -> list[Patch]:
+    shape = (*job.frames.shape, features.word_count(parameters.temporal))
+    steps = (parameters.subsampling**2, parameters.subsampling) if parameters.multiresolution else (1,)
+    cells = [math.prod(grid_shape(len(job.section), *job.frames.shape[1:], step)) for step in steps]
+    planned = [4 * math.prod(shape), *(CELL_BYTES * count for count in cells)]
+    scratch = Scratch(job.budget, _RESIDENT_BYTES * job.frames.size, planned)
+    with job.phase("features"):
+        packed = scratch.zeros(shape, np.uint32)
+        features.extract(job, parameters.temporal, packed, 0.25 if parameters.multiresolution else 0.04)
+    search = Search(packed, parameters.min_offset, parameters.random_candidates, job.seed)
+    return (_multiresolution if parameters.multiresolution else _basic)(job, search, scratch, parameters)
+
+
+def run(job: Job, parameters: Parameters) -> Detection:
+    """Detect and localize. The score is the size of the map, which is returned only with a detection."""
+    if max(job.frames.shape) > MAX_EXTENT:
+        raise InputError(f"the paper's detectors take at most {MAX_EXTENT} frames, rows or columns: {job.frames.shape}")
+    patches = _search(job, parameters)
+    with job.phase("postprocessing"):
+        found = _volumes(job, patches, 1, parameters)
+        shape = grid_shape(*job.frames.shape, 1)
+        mask = postprocessing.draw_map(job, list(chain.from_iterable(found)), shape, 1, parameters.dilation)
+        score = float(np.count_nonzero(mask))
+        if score <= parameters.threshold:
+            return Detection(False, score, np.zeros(shape, np.bool_))
+        return Detection(True, score, mask, regions.clones(found, parameters.dilation, shape))

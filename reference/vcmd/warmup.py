@@ -1,0 +1,14 @@
+"""A tiny video that makes a detector compile or load every kernel before it is timed."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def clip() -> NDArray[np.uint8]:
+    """Smooth, changing texture of shape ``(24, 96, 160)`` in which a block is copied 4 frames on and 84 pixels right."""
+    from scipy.ndimage import gaussian_filter
+
+    texture = gaussian_filter(np.random.default_rng(0).normal(size=(24, 96, 160)), (1, 2, 2))
+    frames = np.clip(128 + 40 * texture / texture.std(), 0, 255).astype(np.uint8)
+    frames[6:22, 16:80, 92:156] = frames[2:18, 12:76, 8:72]
+    return frames
