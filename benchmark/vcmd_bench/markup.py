@@ -90,13 +90,8 @@ def _latex_character(character: str) -> str:
 
 def latex(text: str) -> str:
     """``text`` as ASCII that pdfLaTeX sets literally with no package; a character that it lacks becomes [U+XXXX]."""
-    unligated = (_latex_character(c) + "{}" * (c == "-" == after) for c, after in _pairs(plain(text)))
-    return "".join(unligated)
-
-
-def _pairs(text: str) -> Iterable[tuple[str, str]]:
-    text = unicodedata.normalize("NFC", text)
-    return zip(text, text[1:] + " ", strict=False)
+    pieces = re.split(r"(?<=-)(?=-)", unicodedata.normalize("NFC", plain(text)))  # "--" would become a dash
+    return "{}".join("".join(map(_latex_character, piece)) for piece in pieces)
 
 
 @functools.cache

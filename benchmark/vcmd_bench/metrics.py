@@ -46,7 +46,7 @@ def mcc(tp: int, fp: int, fn: int, tn: int) -> float:
 
 
 def average_precision(grades: NDArray[Any], positive: NDArray[np.bool_], ignore: NDArray[np.bool_] | None) -> float:
-    """Exact average precision of a ``(T, H, W)`` map: precision at each distinct grade, weighted by the recall gained."""
+    """Exact average precision of a ``(T, H, W)`` map: precision at each grade, weighted by the recall gained."""
     thresholds, gained = np.unique(grades[positive], return_counts=True)
     false = np.zeros(len(thresholds), np.int64)
     step = max(1, _BLOCK_PIXELS // grades[0].size)

@@ -1,7 +1,6 @@
 """A few small frames of a run, colour-coded against the truth, for the report's slider."""
 
 import base64
-import hashlib
 import io
 import json
 import math
@@ -16,7 +15,8 @@ from PIL import Image
 
 from vcmd import Detection, InputError
 from vcmd_bench.metrics import declared_mask
-from vcmd_bench.records import Record, write_text
+from vcmd_bench.records import Record
+from vcmd_datasets.storage import atomic_write, digest
 
 if TYPE_CHECKING:
     from vcmd_datasets.model import Truth
@@ -93,15 +93,13 @@ def make_preview(luma: NDArray[np.uint8], detection: Detection, truth: "Truth | 
 def preview_path(folder: Path, record: Record | Mapping[str, Any]) -> Path:
     """Where a run's folder keeps the preview of ``record``. The name changes with the video, truth, code and seed."""
     row = Record.model_validate(record)
-    identity = json.dumps([*row.key, row.video_sha256, row.truth_sha256, row.detector_sha256, row.seed, row.marked])
-    return folder / "previews" / f"{hashlib.sha256(identity.encode()).hexdigest()[:24]}.json"
+    identity = digest(*row.key, row.video_sha256, row.truth_sha256, row.detector_sha256, row.seed, row.marked)
+    return folder / "previews" / f"{identity[:24]}.json"
 
 
 def write_preview(folder: Path, record: Record | Mapping[str, Any], preview: Mapping[str, Any]) -> None:
     """Store what `make_preview` returned at `preview_path`."""
-    path = preview_path(folder, record)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    write_text(path, json.dumps(preview))
+    atomic_write(preview_path(folder, record), json.dumps(preview))
 
 
 def read_preview(folder: Path, record: Record) -> Preview | None:

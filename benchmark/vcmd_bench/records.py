@@ -4,18 +4,20 @@ import csv
 import io
 import json
 import os
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import pydantic
 from pydantic import Field
 
 from vcmd import InputError
 from vcmd_bench.markup import csv_document, from_csv_text
-from vcmd_datasets.storage import atomic_path
+from vcmd_datasets.storage import atomic_write
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 FORMAT_VERSION = 1
 """Of results.csv and run.json together."""
@@ -123,23 +125,23 @@ class Run:
     datasets: dict[str, DatasetInfo]
     hardware: dict[str, Any]
 
+    def frame(self) -> "pd.DataFrame":
+        """The records as a data frame in which names such as ``01`` and ``NA`` are still text."""
+        import pandas as pd
+
+        return pd.DataFrame([record.model_dump() for record in self.records]).convert_dtypes()
+
 
 def _causes(error: pydantic.ValidationError) -> str:
     return "; ".join(": ".join([*map(str, cause["loc"]), cause["msg"]]) for cause in error.errors())
 
 
 def _refuse_duplicates(records: Iterable[Record], path: Path) -> None:
-    seen: Counter[Key] = Counter()
+    seen = set()
     for record in records:
-        seen[record.key] += 1
-        if seen[record.key] > 1:
+        if record.key in seen:
             raise InputError(f"{path}: two rows for {record.detector} on {record.subject}")
-
-
-def write_text(path: Path, text: str) -> None:
-    """Replace ``path`` atomically, with the same bytes on every platform."""
-    with atomic_path(path) as scratch:
-        scratch.write_bytes(text.encode("utf-8", "backslashreplace"))
+        seen.add(record.key)
 
 
 def write_run(
@@ -160,9 +162,9 @@ def write_run(
     _refuse_duplicates(rows, folder / "results.csv")
     header = {"format_version": FORMAT_VERSION, "protocol_version": PROTOCOL_VERSION, **provenance}
     _Header.model_validate(header)
-    folder.mkdir(parents=True, exist_ok=True)
-    write_text(folder / "run.json", json.dumps(header, indent=2, ensure_ascii=False) + "\n")
-    write_text(folder / "results.csv", csv_document([COLUMNS, *(row.model_dump().values() for row in rows)]))
+    atomic_write(folder / "run.json", json.dumps(header, indent=2) + "\n")
+    document = csv_document([COLUMNS, *(row.model_dump().values() for row in rows)])
+    atomic_write(folder / "results.csv", document.encode(errors="backslashreplace"))
 
 
 def _read_text(path: Path) -> str:
