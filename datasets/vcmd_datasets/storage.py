@@ -1,4 +1,4 @@
-"""Atomic writes, and content hashes that are remembered between runs."""
+"""Atomic writes, text reading, and content hashes that are remembered between runs."""
 
 import hashlib
 import json
@@ -36,6 +36,19 @@ def atomic_write(path: Path, data: bytes | str) -> None:
     """Write bytes, or text as UTF-8, through `atomic_path`."""
     with atomic_path(path) as partial:
         partial.write_bytes(data.encode() if isinstance(data, str) else data)
+
+
+def read_text(path: Path) -> str:
+    """A user's text file: UTF-8, 16 or 32, with or without a byte-order mark. Every line ending becomes ``\\n``."""
+    try:
+        data = path.read_bytes()
+        text = data.decode(json.detect_encoding(data))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
+    except UnicodeDecodeError as error:
+        line = error.object[: error.start].count(b"\n") + 1
+        raise InputError(f"{path}, line {line}: the text is not UTF-8; save the file as UTF-8") from error
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def digest(*parts: object) -> str:

@@ -1,0 +1,114 @@
+"""A user's own dataset, listed in a CSV file."""
+
+import csv
+import io
+import os
+import unicodedata
+from collections.abc import Iterator
+from pathlib import Path
+
+from vcmd.errors import InputError
+from vcmd_datasets.files import FileDataset, FileSample
+from vcmd_datasets.storage import read_text
+
+COLUMNS = ("name", "forged", "pristine", "mask")
+_OPTIONAL = ("clip", "kind", "size")
+_KINDS = ("", "additive", "occlusive")
+_DELIMITERS = ",;\t|"
+
+
+def open_manifest(name: str, path: Path) -> FileDataset:
+    """Open the dataset that the manifest at ``path`` lists, with its paths relative to itself."""
+    samples: list[FileSample] = []
+    problems: list[str] = []
+    lines: dict[str, int] = {}
+    clips: dict[Path, str] = {}
+    for line, row, surplus in _rows(path):
+        video = unicodedata.normalize("NFC", row["name"])
+        faults = [*_faults(row, surplus)]
+        if video and lines.setdefault(video, line) != line:
+            faults.append(f"the name {video!r} is already used on line {lines[video]}")
+        problems += [f"{path}, line {line}: {fault}" for fault in faults]
+        forged, pristine, mask = (_locate(path.parent, row[column]) for column in COLUMNS[1:])
+        # Forgeries of one pristine video are not independent.
+        clip = row["clip"] or (clips.setdefault(pristine.resolve(), video) if pristine else video)
+        samples += [
+            FileSample(
+                dataset=name,
+                video=video or f"line {line}",
+                condition="plain",
+                forged=is_forged,
+                clip=clip,
+                kind=row["kind"].lower(),
+                path=file,
+                mask=mask if is_forged else None,
+                size=row["size"] or None if file.suffix.lower() == ".yuv" else None,
+            )
+            for file, is_forged in ((forged, True), (pristine, False))
+            if file is not None
+        ]
+    if not samples and not problems:
+        raise InputError(f"{path}: the manifest lists no videos")
+    return FileDataset(name, samples, problems, _notes(name, samples))
+
+
+def _notes(name: str, samples: list[FileSample]) -> Iterator[str]:
+    if unmasked := [sample.video for sample in samples if sample.forged and sample.mask is None]:
+        yield f"Forged videos of {name} without a mask, and so without F or hit: {', '.join(unmasked)}."
+    pristine = [sample.path.resolve() for sample in samples if not sample.forged]
+    if len(set(pristine)) < len(pristine):
+        yield f"{name} lists a pristine video in several rows, and each row counts in the false alarms."
+
+
+def _faults(row: dict[str, str], surplus: list[str]) -> Iterator[str]:
+    if surplus:
+        yield f"{surplus[0]!r} is under no column; put quotes round a cell that holds the separator"
+    if not row["name"]:
+        yield "the name is empty"
+    if not row["forged"] and not row["pristine"]:
+        yield "there is neither a forged nor a pristine video"
+    if row["mask"] and not row["forged"]:
+        yield "there is a mask but no forged video"
+    if row["kind"].lower() not in _KINDS:
+        yield f"kind must be additive, occlusive or empty, not {row['kind']!r}"
+
+
+def _locate(folder: Path, cell: str) -> Path | None:
+    if not cell:
+        return None
+    portable = cell.replace("\\", "/")
+    spellings = [portable, cell, unicodedata.normalize("NFC", portable), unicodedata.normalize("NFD", portable)]
+    paths = [folder / os.path.expanduser(spelling) for spelling in spellings]  # noqa: PTH111 (never raises)
+    return next(filter(os.path.exists, paths), paths[0])
+
+
+def _rows(path: Path) -> Iterator[tuple[int, dict[str, str], list[str]]]:
+    """Each row's line number, its known cells, and any text beyond the header's last column."""
+    lines = io.StringIO(read_text(path)).readlines()
+    start, delimiter, header = _header(path, lines)
+    reader = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True)
+    try:
+        for raw in reader:
+            cells = [cell.strip() for cell in raw]
+            row = dict.fromkeys(COLUMNS + _OPTIONAL, "") | dict(zip(header, cells, strict=False))
+            comment = bool(cells) and cells[0].startswith("#") and not any(cells[1:])
+            if any(cells) and not comment:
+                yield start + reader.line_num, row, [cell for cell in cells[len(header) :] if cell]
+    except csv.Error as error:
+        raise InputError(f"{path}, line {start + reader.line_num}: {error}") from error
+
+
+def _header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
+    """The number of the header's line, its delimiter and its names. Titles may stand above it."""
+    missing = list(COLUMNS)
+    for number, line in enumerate(lines, 1):
+        for delimiter in _DELIMITERS:
+            names = [cell.strip().strip('"').strip().lower() for cell in line.split(delimiter)]
+            missing = min(missing, [column for column in COLUMNS if column not in names], key=len)
+            if not missing:
+                cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+                names = [cell.strip().lower() for cell in cells]
+                if twice := [column for column in COLUMNS + _OPTIONAL if names.count(column) > 1]:
+                    raise InputError(f"{path}, line {number}: the column {twice[0]!r} appears twice")
+                return number, delimiter, names
+    raise InputError(f"{path}: a manifest needs the columns {', '.join(COLUMNS)}; missing: {', '.join(missing)}")
