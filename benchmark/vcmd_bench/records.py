@@ -112,6 +112,7 @@ class _Header(pydantic.BaseModel):
     protocol_version: int = PROTOCOL_VERSION
     datasets: dict[str, DatasetInfo] = {}
     hardware: dict[str, Any] = {}
+    detectors: dict[str, dict[str, Any]] = {}
 
 
 @dataclass(frozen=True)

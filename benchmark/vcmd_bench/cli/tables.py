@@ -1,0 +1,65 @@
+"""``vcmd tables`` and ``vcmd compare``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def tables(
+    dirs: Annotated[
+        list[Path], typer.Argument(metavar="DIR...", help="Folders written by `vcmd bench`, or folders of them.")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Where to write: by default DIR itself, or ./vcmd-tables for several."),
+    ] = None,
+    paper: Annotated[bool, typer.Option("--paper", help="Set the paper's figures beside the measured ones.")] = False,
+) -> None:
+    """Make the tables, charts and report again, from records alone."""
+    from vcmd_bench.publish import publish
+
+    out = out or (dirs[0] if len(dirs) == 1 else Path("vcmd-tables"))
+    publish(dirs, out, paper=paper)
+    typer.echo(f"Tables and report.html are in {out}")
+
+
+def compare(
+    base: Annotated[Path, typer.Argument(metavar="BASE_DIR", help="The baseline's folder.")],
+    new: Annotated[Path, typer.Argument(metavar="NEW_DIR", help="The new run's folder.")],
+    tolerance: Annotated[
+        float | None, typer.Option(metavar="F", help="How far one video's F may fall.  [default: 0.02]")
+    ] = None,
+    detector: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Compare only this detector; may be repeated.")
+    ] = None,
+    condition: Annotated[
+        list[str] | None, typer.Option(metavar="SPEC", help="Compare only this condition; may be repeated.")
+    ] = None,
+    allow_different_pixels: Annotated[
+        bool,
+        typer.Option(
+            "--allow-different-pixels", help="Go on where decoded pixels differ, as with another build of an encoder."
+        ),
+    ] = False,
+    markdown: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write Markdown here; - prints it in place of the text.")
+    ] = None,
+) -> None:
+    """Check a run against a baseline, and exit with status 1 if any video got worse."""
+    from vcmd_bench.compare import TOLERANCE, compare_runs
+    from vcmd_bench.reporting.render import show
+
+    comparison = compare_runs(
+        base,
+        new,
+        tolerance=TOLERANCE if tolerance is None else tolerance,
+        detectors=detector or (),
+        conditions=condition or (),
+        allow_different_pixels=allow_different_pixels,
+    )
+    show(comparison.markdown() if markdown == Path("-") else comparison.text())
+    if markdown and markdown != Path("-"):
+        markdown.parent.mkdir(parents=True, exist_ok=True)
+        markdown.write_text(comparison.markdown(), "utf-8")  # in place: it may be a pipe or a CI job's summary file
+    raise typer.Exit(0 if comparison.passed else 1)

@@ -1,0 +1,1 @@
+"""From figures to what people read: tables, charts and the report."""

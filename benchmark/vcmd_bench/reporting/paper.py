@@ -1,0 +1,89 @@
+"""The figures that the paper prints, read from ``paper.toml``."""
+
+import functools
+import tomllib
+from importlib import resources
+
+import pydantic
+
+
+class PaperVideo(pydantic.BaseModel):
+    """A row of the paper's Table I."""
+
+    name: str
+    rows: int
+    columns: int
+    frames: int
+    kind: str
+    rho_max: float
+    d_max: int
+    rotated: bool
+    flipped: bool
+
+
+class PaperColumn(pydantic.BaseModel):
+    """One detector's part of the paper's Table II. Videos count from 1."""
+
+    missed: list[int]
+    false_alarms: list[int]
+    f: list[float] | None = None
+    time: list[float]
+    mean_time: float
+
+
+class PaperFigures(pydantic.BaseModel):
+    """One detector's part of a row of the paper's Table III."""
+
+    detected: int
+    false_alarms: int | None = None
+    f: float | None = None
+
+
+class PaperCase(pydantic.BaseModel):
+    """A row of the paper's Table III."""
+
+    dataset: str
+    condition: str
+    videos: int
+    figures: dict[str, PaperFigures]
+
+    @property
+    def pristine(self) -> int:
+        """How many pristine videos it has: none under rotation and flipping."""
+        return self.videos * any(figures.false_alarms is not None for figures in self.figures.values())
+
+
+class Paper(pydantic.BaseModel):
+    """The paper's three tables, and the total s/Mpixel of each bar of its phase chart."""
+
+    citation: str
+    hardware: str
+    videos: list[PaperVideo]
+    plain: dict[str, PaperColumn]
+    cases: list[PaperCase]
+    totals: dict[str, dict[str, float]]
+
+    def counterpart(self, dataset: str, condition: str) -> PaperCase | None:
+        """The row to set beside one of ours: REWIND's for ``rewind``, GRIP's for any other dataset."""
+        theirs = "REWIND" if dataset.lower() == "rewind" else "GRIP"
+        return next((case for case in self.cases if (case.dataset, case.condition) == (theirs, condition)), None)
+
+    def time(self, case: PaperCase, detector: str) -> float | None:
+        """A detector's mean s/Mpixel, which is printed for plain GRIP alone."""
+        return self.plain[detector].mean_time if case is self.cases[0] else None
+
+    def caveat(self, theirs: str, ours: str) -> str:
+        """What a reader must know of the paper's figures on its dataset ``theirs``, beside a run on ``ours``."""
+        data = f"their copy of {theirs}" if theirs.lower() == ours.lower() else f"{theirs}, different data from {ours}"
+        return (
+            f"Figures marked paper are not measured here: they are those of {self.citation}, "
+            f"with their own code, on {data}, and on {self.hardware}."
+        )
+
+
+@functools.cache
+def load_paper() -> Paper:
+    """The paper's figures, as printed."""
+    return Paper.model_validate(
+        tomllib.loads(resources.files("vcmd_bench.reporting").joinpath("paper.toml").read_text("utf-8"))
+    )

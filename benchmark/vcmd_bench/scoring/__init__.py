@@ -1,0 +1,1 @@
+"""From per-video records to figures: merging runs, the Σ,μ rules, intervals and paired tests."""
