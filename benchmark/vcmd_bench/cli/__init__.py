@@ -1,6 +1,5 @@
 """The ``vcmd`` command. Its modules import heavy libraries inside their functions, so that ``--help`` is quick."""
 
-import importlib
 import importlib.util
 import sys
 from typing import Annotated
@@ -8,13 +7,7 @@ from typing import Annotated
 import typer
 
 import vcmd
-
-_COMMANDS = {
-    "bench": ("bench",),
-    "tables": ("tables", "compare"),
-    "detect": ("detect",),
-    "forge": ("forge", "fetch"),
-}
+from vcmd_bench.cli import bench, detect, tables
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -37,16 +30,19 @@ def _options(
     """
 
 
-for _module, _names in _COMMANDS.items():
-    if importlib.util.find_spec(f"{__name__}.{_module}"):
-        for _name in _names:
-            app.command(_name)(getattr(importlib.import_module(f"{__name__}.{_module}"), _name))
+for _command in (bench.bench, tables.tables, tables.compare, detect.detect, bench.export):
+    app.command()(_command)
+if importlib.util.find_spec("vcmd_bench.cli.forge"):
+    for _name in ("forge", "fetch"):
+        app.command()(getattr(importlib.import_module("vcmd_bench.cli.forge"), _name))
+app.command("list")(bench.list_)
+app.command()(bench.cache)
 
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line on ``arguments``, by default the process's own. It always raises `SystemExit`."""
     try:
-        app(arguments, prog_name="vcmd")
+        app(arguments, prog_name="vcmd", obj=sys.argv[1:] if arguments is None else arguments)
     except (vcmd.VcmdError, OSError) as error:
         print(f"vcmd: error: {error}", file=sys.stderr)
         raise SystemExit(2) from None

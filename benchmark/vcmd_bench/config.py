@@ -1,0 +1,133 @@
+"""A benchmark's settings: a TOML file, with the command line's flags over it."""
+
+import codecs
+import json
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+import pydantic
+from pydantic import BeforeValidator, Field
+
+from vcmd import InputError
+from vcmd_bench.plugins.spec import REFERENCE
+
+FORMAT_VERSION = 1
+SHIPPED = {file.stem: file for file in sorted(Path(__file__).with_name("configs").glob("*.toml"))}
+"""The configs that ``--config NAME`` finds anywhere."""
+
+_Text = Annotated[str, Field(min_length=1)]
+_Positive = Annotated[int, Field(ge=1)]
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+_Texts = Annotated[list[_Text], BeforeValidator(_listed), Field(min_length=1)]
+
+
+class _Entry(pydantic.BaseModel, extra="forbid", frozen=True):
+    """A dataset or a detector, written as its bare spec or as a table."""
+
+    spec: _Text
+    attacks: _Texts | None = None
+    folder: Path
+    """Where relative paths start: the config's folder, or for a flag the current one."""
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _from_spec(cls, value: Any, info: pydantic.ValidationInfo) -> Any:
+        value = {"spec": value} if isinstance(value, str) else value
+        return value | {"folder": info.context} if isinstance(value, dict) and info.context else value
+
+
+class DatasetEntry(_Entry):
+    """``attacks`` replaces the config's for this dataset."""
+
+
+class DetectorEntry(_Entry):
+    """``attacks`` keeps the detector to those conditions; ``sweep`` makes a detector of each combination."""
+
+    label: _Text | None = None
+    threads: _Positive | None = None
+    parameters: dict[str, pydantic.JsonValue] = {}
+    sweep: dict[str, Annotated[list[pydantic.JsonValue], Field(min_length=1)]] = {}
+    depends: Annotated[list[_Text], BeforeValidator(_listed)] = []
+
+
+class Config(pydantic.BaseModel, extra="forbid", frozen=True):
+    """The keys of a config file, which docs/running.md describes."""
+
+    version: int = FORMAT_VERSION
+    datasets: Annotated[list[DatasetEntry], BeforeValidator(_listed), Field(min_length=1)]
+    detectors: Annotated[list[DetectorEntry], BeforeValidator(_listed), Field(min_length=1)]
+    attacks: _Texts = ["plain"]
+    skip_unsupported: bool = False
+    out: Path = Path("vcmd-results")
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    threads: _Positive | None = None
+    jobs: _Positive = 1
+    timeout: Annotated[float, Field(gt=0, allow_inf_nan=False)] = 3600.0
+    scheduler: _Text | None = None
+    paper: bool = False
+
+
+def _read(file: Path) -> dict[str, Any]:
+    try:
+        data = file.read_bytes()
+        text = data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
+        settings = tomllib.loads("\n".join(text.replace("\r\n", "\n").split("\r")))
+    except FileNotFoundError:
+        raise InputError(f"{file}: no such config file; the shipped ones are {' and '.join(SHIPPED)}") from None
+    except OSError as error:
+        raise InputError(f"{file}: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        line = error.object[: error.start].count(b"\n") + 1
+        raise InputError(f"{file}, line {line}: the text is not UTF-8; save the file as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        hint = "; write Windows paths in 'single quotes'" if "\\" in text else ""
+        raise InputError(f"{file} is not valid TOML: {error}{hint}") from None
+    if isinstance(version := settings.get("version"), int) and version > FORMAT_VERSION:
+        raise InputError(f"{file} has version {version} and this vcmd reads {FORMAT_VERSION}: upgrade vcmd")
+    if not settings:
+        raise InputError(f"{file} sets nothing")
+    return settings
+
+
+def _validate(settings: dict[str, Any], folder: Path, origin: str) -> Config:
+    try:
+        return Config.model_validate({"datasets": ["demo"], "detectors": [REFERENCE]} | settings, context=folder)
+    except pydantic.ValidationError as error:
+        causes = []
+        for cause in error.errors():
+            place = " ".join(f"#{part + 1}" if isinstance(part, int) else part for part in cause["loc"])
+            given = json.dumps(cause["input"], default=str)[:60]
+            causes.append(f"{place}: {'unknown key' if cause['type'] == 'extra_forbidden' else cause['msg']} ({given})")
+        raise InputError(f"{origin}{'; '.join(causes)}") from None
+
+
+def load_config(source: str | None = None, **flags: Any) -> Config:
+    """The settings of a run.
+
+    Parameters
+    ----------
+    source
+        A TOML file, or the name of a shipped config. Without one, a run with no dataset takes the attacks of ``demo``.
+    **flags
+        `Config` fields from the command line. Each one that is not None replaces the file's, lists included.
+    """
+    flags = {name: value for name, value in flags.items() if value is not None}
+    source = "demo" if source is None and "datasets" not in flags else source
+    settings: dict[str, Any] = {}
+    folder = Path.cwd()
+    if source in SHIPPED:
+        settings = _read(SHIPPED[source])
+    elif source is not None:
+        settings, folder = _read(Path(source).expanduser()), Path(source).expanduser().absolute().parent
+    config, given = _validate(settings, folder, f"{source}: "), _validate(flags, Path.cwd(), "bad option: ")
+    changes: dict[str, Any] = {"out": folder / config.out.expanduser()} if "out" in settings else {}
+    if "attacks" in flags:
+        changes["datasets"] = [entry.model_copy(update={"attacks": None}) for entry in config.datasets]
+        changes["skip_unsupported"] = False
+    return config.model_copy(update=changes | {name: getattr(given, name) for name in flags})

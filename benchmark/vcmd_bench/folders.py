@@ -1,0 +1,36 @@
+"""Output folders, claimed so that nobody's own files are overwritten."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from vcmd import InputError
+
+
+@contextlib.contextmanager
+def claim(folder: Path, command: str, written_before: bool) -> Iterator[None]:
+    """Hold ``folder`` for ``vcmd <command>``, and make it if need be.
+
+    It must be new, empty, ``written_before`` by that command, or left by such a command that was stopped.
+    """
+    marker = folder / f".vcmd-{command}-unfinished"
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"--out {folder} is a file, not a folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    if not (written_before or marker.exists()) and any(not path.name.startswith(".") for path in folder.iterdir()):
+        raise InputError(f"{folder} holds files that `vcmd {command}` did not write; give --out a new or empty folder")
+    marker.touch()
+    lock = FileLock(folder / ".vcmd-lock", timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"another vcmd is writing to {folder}; wait for it, or give another --out") from None
+    try:
+        yield
+        marker.unlink()
+    finally:
+        with contextlib.suppress(OSError):
+            Path(lock.lock_file).unlink()
+        lock.release()

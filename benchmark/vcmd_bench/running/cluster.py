@@ -1,0 +1,76 @@
+"""Run tasks on a Dask cluster. Each Dask worker supervises detector processes of its own, as a local run does."""
+
+import contextlib
+import threading
+import uuid
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
+from typing import Any
+
+import vcmd
+from vcmd import InputError
+from vcmd_bench.provenance import hardware
+from vcmd_bench.running.evaluate import Outcome, Task, evaluate, failure
+from vcmd_bench.running.process import RunFailed
+from vcmd_bench.running.supervisor import Supervisor
+
+CONNECT_TIMEOUT_S = 10
+
+_supervisors: dict[str, Supervisor] = {}
+"""On a Dask worker: one for each benchmark that is under way."""
+_lock = threading.Lock()
+
+
+def _evaluate(task: Task, benchmark: str, version: str) -> tuple[list[Outcome], dict[str, Any]]:
+    if version != vcmd.__version__:
+        raise InputError(f"a Dask worker has vcmd {vcmd.__version__} and the client has {version}; install the same")
+    with _lock:
+        supervisor = _supervisors.setdefault(benchmark, Supervisor(task.seed, task.timeout))
+    return list(evaluate(task, supervisor)), hardware()
+
+
+def _release(benchmark: str) -> None:
+    with _lock:
+        supervisor = _supervisors.pop(benchmark, None)
+    if supervisor is not None:
+        supervisor.close()
+
+
+def run_on_cluster(tasks: Sequence[Task], address: str, report: Callable[[Outcome], None]) -> list[dict[str, Any]]:
+    """Evaluate ``tasks`` on the scheduler at ``address``, and return each kind of hardware that took part.
+
+    Dask gives the task of a worker that dies to another.
+    """
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("--scheduler needs Dask: install vcmd with its extra `cluster`") from None
+    try:
+        client = distributed.Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    benchmark, machines = uuid.uuid4().hex, []
+    with client:
+        futures = {
+            client.submit(_evaluate, task, benchmark, vcmd.__version__, key=f"vcmd-{benchmark}-{number}"): task
+            for number, task in enumerate(tasks)
+        }
+        try:
+            for future in distributed.as_completed(futures, loop=client.loop):
+                task = futures.pop(future)
+                try:
+                    outcomes, machine = future.result()
+                    machines += [] if machine in machines else [machine]
+                except distributed.KilledWorker:
+                    lost = RunFailed("crashed", "every Dask worker that took this video died")
+                    outcomes = [failure(task, detector, lost) for detector in task.detectors]
+                except (CancelledError, OSError) as error:
+                    raise InputError(f"the run on {address} broke off; run it again to resume: {error}") from None
+                for outcome in outcomes:
+                    report(outcome)
+        finally:
+            with contextlib.suppress(OSError, RuntimeError):
+                if client.status == "running":
+                    client.cancel(list(futures))
+                    client.run(_release, benchmark, on_error="ignore")
+    return machines

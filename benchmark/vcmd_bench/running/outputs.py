@@ -1,0 +1,68 @@
+"""A detector's raw output as one NPZ file: the mask bit-packed, the map as given, and the measurements as JSON."""
+
+import hashlib
+import json
+import math
+import zipfile
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vcmd import Detection
+
+FORMAT_VERSION = 1
+
+
+def write_output(file: Path, detection: Detection, shape: tuple[int, ...]) -> dict[str, Any]:
+    """Write the arrays, and return the start of the header that `finish_output` adds."""
+    arrays = {"mask": None if detection.mask is None else np.packbits(detection.mask), "map": detection.map}
+    content = hashlib.sha256(repr((detection.detected, detection.score)).encode())
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, array in arrays.items():
+            if array is not None:
+                array = np.ascontiguousarray(array)
+                content.update(name.encode())
+                content.update(array)
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    np.lib.format.write_array(member, array)
+    return {
+        "format_version": FORMAT_VERSION,
+        "shape": shape,
+        "detected": detection.detected,
+        "score": detection.score,
+        "timings": detection.timings,
+        "sha256": content.hexdigest(),
+    }
+
+
+def finish_output(file: Path, header: Mapping[str, Any]) -> None:
+    """Add the header, without which the file is not an output."""
+    with zipfile.ZipFile(file, "a") as archive:
+        archive.writestr("header.json", json.dumps(header))
+
+
+def read_header(file: Path) -> dict[str, Any] | None:
+    """The header; None if the file is missing or damaged."""
+    try:
+        with zipfile.ZipFile(file) as archive:
+            return dict(json.loads(archive.read("header.json")))
+    except (OSError, ValueError, KeyError, zipfile.BadZipFile):
+        return None
+
+
+def read_output(file: Path) -> tuple[dict[str, Any], Detection] | None:
+    """The header and the answer; None if the file is missing or fails its checksums."""
+    try:
+        with zipfile.ZipFile(file) as archive:
+            header = json.loads(archive.read("header.json"))
+            names = [name for name in ("mask.npy", "map.npy") if name in archive.namelist()]
+            arrays = {name: np.lib.format.read_array(archive.open(name)) for name in names}
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):
+        return None
+    shape, mask = header["shape"], arrays.get("mask.npy")
+    if mask is not None:
+        mask = np.unpackbits(mask, count=math.prod(shape)).view(bool).reshape(shape)
+    return header, Detection(header["detected"], header["score"], mask, map=arrays.get("map.npy"))
