@@ -21,7 +21,7 @@ def record(video="a", detector="mine", forged=True, *, tp=80, fp=20, detected=No
     detected = forged if detected is None else detected
     row = {"dataset": "set", "video": video, "condition": "plain", "detector": detector, "forged": forged}
     row |= {"status": "ok", "clip": video, "frames": 10, "rows": 40, "columns": 50, "mpixels": 0.02}
-    row |= {"video_sha256": f"{video}-{forged}"}
+    row |= {"video_sha256": f"{video}-{forged:d}"}
     if forged:
         row |= {"truth": "apart", "truth_pixels": 100, "rho_max": 4.0, "d_max": 3, "truth_sha256": video}
     if columns.get("status", "ok") == "ok":

@@ -22,12 +22,12 @@ if TYPE_CHECKING:
     from vcmd_datasets.model import Truth
 
 FORMAT_VERSION = 1
-COLOURS = {"TP": (0, 200, 80), "FP": (235, 40, 40), "FN": (255, 255, 255), "not counted": (70, 130, 255)}
+COLOURS = {"TP": (0, 200, 80), "FP": (235, 40, 40), "FN": (255, 215, 0), "not counted": (70, 130, 255)}
 """Entries 1 to 4 of an overlay's palette. Entry 0, the true negatives, is transparent."""
 
-_LONG_SIDE = 256
+_LONG_SIDE = 320
 _PALETTE = bytes([0, 0, 0, *(level for colour in COLOURS.values() for level in colour)])
-_OPACITY = bytes([0, 170, 170, 190, 120])
+_OPACITY = bytes([0, 150, 170, 150, 120])
 
 
 class Frame(pydantic.BaseModel):

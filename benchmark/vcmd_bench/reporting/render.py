@@ -173,6 +173,7 @@ def latex_document(tables: Sequence[Table], notes: Sequence[str]) -> str:
     """A whole document that needs only the packages of a basic LaTeX installation."""
     preamble = r"""\documentclass[a4paper]{article}
 \usepackage[T1]{fontenc}
+\IfFileExists{lmodern.sty}{\usepackage{lmodern}}{}
 \usepackage[margin=12mm,bottom=20mm]{geometry}
 \usepackage{graphicx}
 \setlength{\parindent}{0pt}

@@ -1,0 +1,55 @@
+import csv
+import json
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sample_runs import AWKWARD_NAMES, record, save, twins
+from vcmd import InputError
+from vcmd_bench.records import read_run
+
+
+def test_names_survive_as_text_and_never_start_a_formula(tmp_path):
+    records = [record(name, detector=name, score=-1 / 3, error=f"{name}\r\nmore\rand more") for name in AWKWARD_NAMES]
+    run = read_run(save(tmp_path, records))
+    assert list(run.records) == records
+    assert list(run.frame()["video"]) == AWKWARD_NAMES
+    with (tmp_path / "results.csv").open(newline="", encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    assert not any(row["video"].startswith(tuple("=+-@")) for row in rows)
+    assert [float(row["score"]) for row in rows] == [-1 / 3] * len(records)
+
+
+@given(name=st.text("'\"=+-@,; \t\r\n\\a0é", min_size=1, max_size=5))
+def test_any_name_round_trips(tmp_path_factory, name):
+    assert read_run(save(tmp_path_factory.mktemp("run"), [record(name)])).records == (record(name),)
+
+
+@pytest.mark.parametrize(("encoding", "delimiter"), [("utf-8-sig", ","), ("utf-16", "\t"), ("utf-8", ";")])
+def test_a_file_saved_again_reads_the_same(tmp_path, encoding, delimiter):
+    path = save(tmp_path, twins()) / "results.csv"
+    text = path.read_text().replace(",", delimiter).replace("True", "TRUE").replace("\n", "\r\n\r\n")
+    path.write_bytes(text.encode(encoding))
+    assert list(read_run(tmp_path).records) == twins()
+
+
+@pytest.mark.parametrize(
+    ("name", "edit", "message"),
+    [
+        ("results.csv", lambda text: text[:-40], "line 7: .* cells under"),
+        ("results.csv", lambda text: text.replace(",ok,", ",fine,"), "line 2: status"),
+        ("results.csv", lambda text: text.replace(",ok,True", ",ok,"), "whether it detected"),
+        ("results.csv", lambda text: text.replace(",0.8,", ",nan,"), "f_measure"),
+        ("results.csv", lambda text: text + text.splitlines()[1], "two rows for mine on set/a"),
+        ("results.csv", lambda text: "", "no records"),
+        ("run.json", lambda text: text[:5], "not JSON"),
+        ("run.json", lambda text: json.dumps({"format_version": 2}), "upgrade vcmd"),
+        ("run.json", lambda text: json.dumps({"format_version": 1, "protocol_version": 2}), "upgrade vcmd"),
+    ],
+)
+def test_damage_is_named(tmp_path, name, edit, message):
+    path = save(tmp_path, twins()) / name
+    path.write_text(edit(path.read_text()))
+    with pytest.raises(InputError, match=f"{name}.*{message}"):
+        read_run(tmp_path)
