@@ -65,6 +65,8 @@ def _faults(row: dict[str, str], surplus: list[str]) -> Iterator[str]:
         yield f"{surplus[0]!r} is under no column; put quotes round a cell that holds the separator"
     if not row["name"]:
         yield "the name is empty"
+    if any(unicodedata.category(character) == "Cc" for character in row["name"]):
+        yield f"the name {row['name']!r} holds a control character"
     if not row["forged"] and not row["pristine"]:
         yield "there is neither a forged nor a pristine video"
     if row["mask"] and not row["forged"]:

@@ -16,6 +16,7 @@ from vcmd.video.stills import image_files, map_array, open_image
 
 _VARIABLES = ("gt", "mask")
 _LOSSY_IMAGES = (".jpg", ".jpeg", ".webp")
+_PNG_DEPTH_BYTE = 24
 _NOISE_LEVEL = 16  # of 255: compression leaves levels below this around every edge
 _MARKED_SHARE = 0.4  # of the brightest level: under a half, so that a mid-grey label beside a white one is kept
 
@@ -114,11 +115,15 @@ def _image_labels(path: Path) -> NDArray[Any]:
         image = image.convert("RGBA")  # index 0 is not black, so the indices are not labels
     if len(image.getbands()) == 1:
         return np.asarray(image)
-    rgba = np.asarray(image.convert("RGBA"))
-    return _brightest(rgba) * (rgba[..., 3] > 0)
+    colours, data = np.asarray(image.convert("RGBA")), np.fromfile(path, np.uint8)
+    if data[1:4].tobytes() == b"PNG" and data[_PNG_DEPTH_BYTE] == 16:
+        import cv2
+
+        colours = np.asarray(cv2.imdecode(data, cv2.IMREAD_UNCHANGED))  # Pillow drops the low byte of 16-bit colour
+    return _brightest(colours) * colours[..., 3:].all(axis=2)
 
 
-def _brightest(colours: NDArray[np.uint8]) -> NDArray[np.uint8]:
+def _brightest(colours: NDArray[Any]) -> NDArray[Any]:
     return np.maximum(np.maximum(colours[..., 0], colours[..., 1]), colours[..., 2])
 
 

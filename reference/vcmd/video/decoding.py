@@ -93,9 +93,6 @@ class DecodedFrame:
         form = self.frame.format
         if len(form.components) < 3 and not form.has_palette:
             return ArrayFrame(self.luma()).rgb()
-        if form.components[0].bits > 8:  # swscale would dither on the way down
-            deep = self._convert("rgb48le", ColorRange.JPEG).to_ndarray()
-            return self.display.show(to_full_range(deep, 16))
         return self.display.show(np.asarray(self._convert("rgb24", ColorRange.JPEG).to_ndarray(), np.uint8))
 
     def _convert(self, pix_fmt: str, levels: ColorRange) -> av.VideoFrame:
@@ -132,7 +129,7 @@ def file_frames(path: Path, size: tuple[int, int] | None) -> Iterator[DecodedFra
 def _decode(path: Path, container: InputContainer, stream: av.VideoStream) -> Iterator[av.VideoFrame]:
     # With threads, decoders report damage unreliably.
     stream.codec_context.thread_count = 1
-    stream.codec_context.options = {"err_detect": "crccheck+explode", "flags": "+bitexact"}
+    stream.codec_context.options = {"err_detect": "crccheck", "flags": "+bitexact"}
     indexed = container.format.name.split(",")[0] in _INDEXED_DEMUXERS
     listed = sum(entry.size > 0 for entry in stream.index_entries) if indexed else 0
     packets = 0

@@ -12,6 +12,8 @@ from vcmd.errors import InputError
 
 _SEGMENT, _CLUSTER = 0x18538067, 0x1F43B675
 _MP4_BOXES = (b"mdat", b"moov", b"moof")
+_PACK = 0xBA
+_MXF_KEY = b"\x06\x0e\x2b\x34"
 _UNSET_RIFF_SIZES = (0, 0xFFFFFFFF)  # left by a writer that could not seek back
 
 
@@ -30,17 +32,18 @@ def _read(file: BinaryIO, position: int, count: int) -> bytes:
 
 
 def _mp4(file: BinaryIO, size: int) -> bool:
-    position, kind = 0, b""
+    position, kind, fragmented = 0, b"", False
     while position + 8 <= size:
         head = _read(file, position, 16)
         length, kind = int.from_bytes(head[:4]), head[4:8]
         if length == 1:
             length = int.from_bytes(head[8:])
-        if length < 8:  # the box runs to the end of the file
-            return True
+        if length < 8:  # data that runs to the end of the file, or padding, behind which fragments would be lost
+            return kind == b"mdat" or not fragmented
+        fragmented |= kind == b"moof"
         position += length
         if position > size:
-            return kind not in _MP4_BOXES  # cameras append private trailers
+            return kind not in _MP4_BOXES and not fragmented  # cameras append private trailers
     return kind != b"moof"
 
 
@@ -50,10 +53,21 @@ def _avi(file: BinaryIO, size: int) -> bool:
         length = int.from_bytes(head[4:], "little")
         if length in _UNSET_RIFF_SIZES:
             return True
-        if position + length > size:  # some writers count the 8 bytes of the head in the length
+        # Some writers count the 8 bytes of the head in the length.
+        if position + length > size or _blank_chunk(file, position + 12, position + length):
             return False
         position += 8 + length + length % 2
     return True
+
+
+def _blank_chunk(file: BinaryIO, position: int, end: int) -> bool:
+    """Whether zeros stand where a chunk should, before the index: the mark of an unfinished download."""
+    while position < end and (head := _read(file, position, 8))[:4] != b"idx1":
+        if not any(head):
+            return True
+        length = int.from_bytes(head[4:], "little")
+        position += 8 + length + length % 2
+    return False
 
 
 def _matroska(file: BinaryIO, size: int) -> bool:
@@ -108,8 +122,59 @@ def _transport_stream(file: BinaryIO, size: int) -> bool:
     )
 
 
+def _program_stream(file: BinaryIO, size: int) -> bool:
+    position = 0
+    while (head := _read(file, position, 14).ljust(14, b"\0")).startswith(b"\0\0\1") and head[3] >= _PACK:
+        if head[3] == _PACK:
+            position += 14 + (head[13] & 7) if head[4] >> 6 == 1 else 12  # MPEG-2, or MPEG-1
+        else:
+            position += 6 + int.from_bytes(head[4:6])
+    return position <= size  # the walk also stops at an end code or at padding, which are harmless
+
+
 def _gif(file: BinaryIO, size: int) -> bool:
-    return _read(file, max(0, size - 1024), 1024).rstrip(b"\0\r\n ").endswith(b"\0;")
+    """Walk the blocks as far as the trailer."""
+
+    def skip_palette(flags: bytes) -> None:
+        if flags >= b"\x80":
+            file.seek(6 << (flags[0] & 7), 1)
+
+    skip_palette(_read(file, 10, 3)[:1])
+    while (kind := file.read(1)) in (b"!", b","):
+        if kind == b",":
+            skip_palette(file.read(9)[8:])
+        file.read(1)
+        while length := int.from_bytes(file.read(1)):
+            file.seek(length, 1)
+    return kind == b";"
+
+
+def _asf(file: BinaryIO, size: int) -> bool:
+    """The data object, which follows the header object, states its length unless it was broadcast."""
+    header = int.from_bytes(_read(file, 16, 8), "little")
+    return header < size and header + int.from_bytes(_read(file, header + 16, 8), "little") <= size
+
+
+def _ogg(file: BinaryIO, size: int) -> bool:
+    position = 0
+    while len(head := _read(file, position, 27)) == 27 and head.startswith(b"OggS"):
+        position += 27 + head[26] + sum(file.read(head[26]))
+    return position == size
+
+
+def _ivf(file: BinaryIO, size: int) -> bool:
+    position = 32
+    while position < size and (length := int.from_bytes(_read(file, position, 4), "little")):
+        position += 12 + length
+    return position == size
+
+
+def _mxf(file: BinaryIO, size: int) -> bool:
+    position = _read(file, 0, 1 << 16).find(_MXF_KEY)
+    while len(head := _read(file, position, 25)) > 16 and head.startswith(_MXF_KEY):
+        extra = head[16] - 128 if head[16] > 127 else 0
+        position += 17 + extra + (int.from_bytes(head[17 : 17 + extra]) if extra else head[16])
+    return position == size
 
 
 _CHECKS: dict[str, Callable[[BinaryIO, int], bool]] = {
@@ -119,5 +184,10 @@ _CHECKS: dict[str, Callable[[BinaryIO, int], bool]] = {
     "yuv4mpegpipe": _y4m,
     "flv": _flv,
     "mpegts": _transport_stream,
+    "mpeg": _program_stream,
     "gif": _gif,
+    "asf": _asf,
+    "ogg": _ogg,
+    "ivf": _ivf,
+    "mxf": _mxf,
 }

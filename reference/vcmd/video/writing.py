@@ -85,6 +85,9 @@ def write_video(
             encoder.flags |= av.codec.context.Flags.bitexact
             if is_yuv:
                 encoder.colorspace = Colorspace.ITU601
+            container.start_encoding()
+            if encoder.options:  # what the encoder did not consume
+                raise ValueError(f"unknown options {', '.join(encoder.options)}")
             for index, pixels in enumerate(chain([first], frames)):
                 _check(path, pixels, first)
                 if any(pad):

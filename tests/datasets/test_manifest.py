@@ -1,0 +1,131 @@
+import pickle
+
+import numpy as np
+import pytest
+from dataset_files import blob, save_video
+
+from vcmd import InputError, Video
+from vcmd_datasets import masks, open_dataset
+
+SHAPE = (4, 32, 48)
+CLEAN = "name,forged,pristine,mask\ncafé,v/f 1.avi,v/p.avi,m.npy\n007,v/f2.avi,,\n"
+
+
+@pytest.fixture
+def folder(tmp_path):
+    for level, name in enumerate(("f 1", "f2", "p")):
+        save_video(tmp_path / "v" / f"{name}.avi", SHAPE, level)
+    np.save(tmp_path / "m.npy", blob(SHAPE))
+    return tmp_path
+
+
+def opened(folder, text=CLEAN, encoding="utf-8"):
+    (folder / "manifest.csv").write_bytes(text.encode(encoding))
+    return open_dataset(f"mine={folder / 'manifest.csv'}")
+
+
+def test_a_clean_manifest(folder):
+    dataset = opened(folder)
+    samples = pickle.loads(pickle.dumps(dataset.samples()))
+    assert [(s.dataset, s.video, s.forged, s.load().luma[0, 0, 0]) for s in samples] == [
+        ("mine", "café", True, 0),
+        ("mine", "café", False, 2),
+        ("mine", "007", True, 1),
+    ]
+    assert np.array_equal(samples[0].truth().mask, blob(SHAPE))
+    assert samples[1].truth() is samples[2].truth() is None
+    assert "007" in dataset.notes[0]
+    assert open_dataset(f"mine={folder}").samples() == samples
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        *((CLEAN, encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be")),
+        *((CLEAN.replace(",", separator), "utf-8") for separator in (";", "\t", " , ")),
+        *((CLEAN.replace("\n", ending), "utf-8") for ending in ("\r\n", "\r", "\n\n,,,\n", ",,\n")),
+        (CLEAN.replace("name,forged", '"Name","FORGED"'), "utf-8"),
+        (CLEAN.replace("v/", ".\\v\\"), "utf-8"),
+        (CLEAN.replace("é", "e\u0301"), "utf-8"),
+        (f"sep=,\nMy videos\n\n{CLEAN}# the end", "utf-8"),
+        ("notes,mask,pristine,forged,name\nhi,m.npy,v/p.avi,v/f 1.avi,café\n,,,v/f2.avi,007", "utf-8"),
+    ],
+)
+def test_other_ways_to_save_it_read_the_same(folder, text, encoding):
+    assert opened(folder, text, encoding).samples() == opened(folder).samples()
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding", "message"),
+    [
+        (CLEAN, "cp1252", "line 2.*UTF-8"),
+        (CLEAN.replace("007", "0\x007"), "utf-8", "line 3.*control character"),
+        ("", "utf-8", "needs the columns"),
+        (CLEAN.replace("mask", "msk"), "utf-8", "missing: mask"),
+        (CLEAN.replace("mask", "mask,Name"), "utf-8", "twice"),
+        ("name,forged,pristine,mask\n", "utf-8", "no videos"),
+    ],
+)
+def test_unreadable_manifests(folder, text, encoding, message):
+    with pytest.raises(InputError, match=message):
+        opened(folder, text, encoding)
+
+
+def test_all_problems_come_together(folder):
+    np.save(folder / "short.npy", blob(SHAPE)[1:])
+    np.save(folder / "blank.npy", np.zeros(SHAPE, bool))
+    rows = {
+        "a,gone.avi,v/p.avi,lost.npy": ["gone.avi: No such", "lost.npy: No such"],
+        "a,v/f2.avi,,short.npy": ["already used on line 2", "(3, 32, 48), its video (4, 32, 48)"],
+        "b,v/p.avi,v/p.avi,blank.npy": ["identical", "marks no pixel"],
+        ",,,m.npy,extra": ["name is empty", "neither", "no forged video", "'extra' is under no column"],
+    }
+    with pytest.raises(InputError, match="10 problems") as caught:
+        opened(folder, "\n".join(["name,forged,pristine,mask", *rows]))
+    assert [part for parts in rows.values() for part in parts if part not in str(caught.value)] == []
+
+
+def test_optional_columns_and_a_shared_pristine_video(folder):
+    save_video(folder / "raw.yuv", SHAPE, 50, codec="rawvideo")
+    rows = ["a,v/f2.avi,v/p.avi,,,Additive", "b,raw.yuv,v/p.avi,m.npy,,,48x32", "c,v/f2.avi,,,street"]
+    dataset = opened(folder, "\n".join(["name,forged,pristine,mask,clip,kind,size", *rows]))
+    forged = [sample for sample in dataset.samples() if sample.forged]
+    assert [(s.clip, s.kind) for s in forged] == [("a", "additive"), ("a", ""), ("street", "")]
+    assert forged[1].load().shape == SHAPE
+    assert "several rows" in dataset.notes[-1]
+
+
+def test_unchanged_files_are_not_decoded_again_and_changed_ones_are(folder, monkeypatch):
+    before = [sample.key() for sample in opened(folder).samples()]
+    with monkeypatch.context() as patch:
+        patch.delattr(Video, "_frames")
+        patch.delattr(masks, "read_mask")
+        assert [sample.key() for sample in opened(folder).samples()] == before
+    np.save(folder / "m.npy", ~blob(SHAPE))
+    assert [s.key() == key for s, key in zip(opened(folder).samples(), before, strict=True)] == [False, True, True]
+    save_video(folder / "v" / "f 1.avi", (5, 32, 48), 0)
+    with pytest.raises(InputError, match="shape"):
+        opened(folder)
+
+
+def test_an_attack_on_the_copy_needs_recipes(folder):
+    with pytest.raises(InputError, match="no recipes"):
+        opened(folder).samples("rotate=25")
+
+
+@pytest.mark.parametrize(
+    ("spec", "message"),
+    [
+        ("nonesuch", "unknown dataset"),
+        ("grip", "grip=FOLDER"),
+        ("rewind=", "NAME=PATH"),
+        ("={}", "NAME=PATH"),
+        ("rewind={}/gone", "no such folder"),
+        ("rewind={}", "no REWIND videos"),
+        ("grip={}", "no GRIP files"),
+        ("mine={}/gone.csv", "gone.csv"),
+    ],
+)
+def test_bad_specs(tmp_path, spec, message):
+    with pytest.raises(InputError, match=message):
+        open_dataset(spec.format(tmp_path))
