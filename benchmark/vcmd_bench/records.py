@@ -14,7 +14,7 @@ from pydantic import Field
 
 from vcmd import InputError
 from vcmd_bench.markup import csv_document, from_csv_text
-from vcmd_datasets.storage import atomic_write
+from vcmd_datasets.storage import atomic_write, read_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -98,6 +98,7 @@ class Record(pydantic.BaseModel, frozen=True, extra="forbid"):
 
 
 COLUMNS = tuple(Record.model_fields)
+_REQUIRED = ("dataset", "video", "condition", "detector", "forged", "status", "detected", "f_measure")
 
 
 class DatasetInfo(pydantic.BaseModel, extra="allow"):
@@ -168,19 +169,9 @@ def write_run(
     atomic_write(folder / "results.csv", document.encode(errors="backslashreplace"))
 
 
-def _read_text(path: Path) -> str:
-    try:
-        data = path.read_bytes()
-        return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except (FileNotFoundError, NotADirectoryError):
-        raise InputError(f"{path.parent} is not a folder written by `vcmd bench`: it has no {path.name}") from None
-    except (OSError, UnicodeDecodeError) as error:
-        raise InputError(f"cannot read {path}: {error}") from None
-
-
 def _read_header(path: Path) -> tuple[dict[str, Any], _Header]:
     try:
-        provenance = json.loads(_read_text(path))
+        provenance = json.loads(read_text(path))
         version = provenance.get("format_version") if isinstance(provenance, dict) else None
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise InputError(f"{path} has format version {version} and this vcmd reads {FORMAT_VERSION}: upgrade vcmd")
@@ -198,12 +189,14 @@ def _read_header(path: Path) -> tuple[dict[str, Any], _Header]:
 
 
 def _read_records(path: Path) -> tuple[Record, ...]:
-    text = _read_text(path).lstrip()
+    text = read_text(path).lstrip()
     delimiter = max(",;\t", key=text.partition("\n")[0].count)
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
     records = []
     try:
-        names = [name.strip().lower() for name in next(reader, [])]
+        names = ["_".join(name.lower().split()) for name in next(reader, [])]
+        if names and (absent := [name for name in _REQUIRED if name not in names]):
+            raise InputError(f"{path}: its first line must name the columns, and lacks {', '.join(absent)}")
         for cells in filter(lambda cells: "".join(cells).strip(), reader):
             if len(cells) != len(names):
                 raise InputError(f"{path}, line {reader.line_num}: {len(cells)} cells under {len(names)} columns")
@@ -222,6 +215,9 @@ def _read_records(path: Path) -> tuple[Record, ...]:
 def read_run(folder: str | os.PathLike[str]) -> Run:
     """Read and check a folder written by `write_run`; raises `vcmd.InputError` if it is not one."""
     folder = Path(folder)
+    for name in ("run.json", "results.csv"):
+        if not (folder / name).is_file():
+            raise InputError(f"{folder} is not a folder written by `vcmd bench`: it has no {name}")
     provenance, header = _read_header(folder / "run.json")
     records = _read_records(folder / "results.csv")
     return Run(folder, records, provenance, header.protocol_version, header.datasets, header.hardware)

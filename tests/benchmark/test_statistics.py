@@ -27,9 +27,10 @@ def test_the_bootstrap_agrees_with_scipy():
     assert ours == pytest.approx((np.mean(VALUES), *theirs.confidence_interval), abs=0.006)
 
 
-def test_intervals_cover_the_true_mean():
-    samples = np.random.default_rng(2).beta(4, 2, (400, 15))
-    found = [statistics.bootstrap(statistics.mean_of(sample), CLIPS, (0, 1)) for sample in samples]
+@pytest.mark.parametrize("count", [3, 8, 15])
+def test_intervals_cover_the_true_mean(count):
+    samples = np.random.default_rng(2).beta(4, 2, (400, count))
+    found = [statistics.bootstrap(statistics.mean_of(sample), CLIPS[:count], (0, 1)) for sample in samples]
     assert 0.92 <= np.mean([estimate.low <= 2 / 3 <= estimate.high for estimate in found]) <= 0.98
 
 

@@ -136,7 +136,7 @@ def _robustness(analyses: Sequence[Analysis], styles: Styles) -> Figure | None:
                 axes.errorbar([p + shift for p in curve], values, _errors(found), elinewidth=0.5, lw=1.2, **style)
         axes.set(ylabel=label, ylim=_UNIT_RANGE, xlim=(-0.5, len(conditions) - 0.5))
         crowded = max(map(len, conditions)) > 11 or len(conditions) > 14
-        axes.set_xticks(places, map(plain, conditions), **({"rotation": 25, "ha": "right"} if crowded else {}))
+        axes.set_xticks(places, map(plain, conditions), rotation=25 * crowded, ha="right" if crowded else "center")
     return figure
 
 

@@ -14,7 +14,7 @@ from vcmd_bench import markup
 
 UNDEFINED = "–"
 _STAND_INS = dict(zip("✓│─┼–×Σμρ‡", "x|-+-xSmr#", strict=True))
-_LATEX_ROWS = 45
+_LATEX_ROWS = 28
 """Rows that fit on a page."""
 
 
@@ -136,7 +136,7 @@ def to_markdown(table: Table, level: int = 2) -> str:
 
 def _latex_rows(rows: Sequence[Sequence[Cell]]) -> list[str]:
     def text(cell: Cell) -> str:
-        return markup.latex(cell.text) + (rf" {{\tiny {markup.latex(cell.detail)}}}" if cell.detail else "")
+        return markup.latex(cell.text) + (rf" {{\scriptsize {markup.latex(cell.detail)}}}" if cell.detail else "")
 
     return [" & ".join(map(text, row)) + r" \\" for row in rows]
 
@@ -174,10 +174,10 @@ def latex_document(tables: Sequence[Table], notes: Sequence[str]) -> str:
     preamble = r"""\documentclass[a4paper]{article}
 \usepackage[T1]{fontenc}
 \IfFileExists{lmodern.sty}{\usepackage{lmodern}}{}
-\usepackage[margin=12mm,bottom=20mm]{geometry}
+\usepackage[landscape,margin=12mm,bottom=20mm]{geometry}
 \usepackage{graphicx}
 \setlength{\parindent}{0pt}
-\setlength{\tabcolsep}{3pt}
+\setlength{\tabcolsep}{4pt}
 % Shrinks a table that is wider than the line.
 \newcommand{\fit}[1]{\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{\small #1}}
 \begin{document}

@@ -32,7 +32,7 @@ def case_notes(results: Results, cases: Sequence[Case]) -> list[str]:
     if any(case.pasted_only for case in cases):
         notes.append(
             "F-pasted is not the paper's F: this truth marks the pasted pixels alone, and pixels that it sets aside, "
-            "such as the source, count neither for nor against a detector."
+            "such as the source, count neither for nor against a detector in any pixel figure."
         )
     detectors = detector_order(name for case in cases for name in case.scores)
     for name in detectors:

@@ -1,6 +1,7 @@
 """Every figure of a case with its interval, and the paired tests between its detectors."""
 
 import itertools
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -63,7 +64,9 @@ def _estimates(scores: Scores) -> dict[str, Estimate]:
     clips = [outcome.clip for outcome in outcomes]
     auc = statistics.auc_of([outcome.score for outcome in outcomes], [outcome.forged for outcome in outcomes])
     found["auc"] = statistics.bootstrap(auc, clips, (0, 1))
-    found["time"] = statistics.bootstrap(statistics.mean_of([outcome.time for outcome in outcomes]), clips, None)
+    found["time"] = statistics.bootstrap(
+        statistics.mean_of([outcome.time for outcome in outcomes]), clips, (0, math.inf)
+    )
     return found
 
 

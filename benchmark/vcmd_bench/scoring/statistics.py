@@ -12,6 +12,7 @@ from scipy import special
 TAIL = 0.025
 """The probability left out on each side of an interval."""
 RESAMPLES = 4000
+FEW_CLIPS = 8
 EXACT_CLIPS = 16
 """Up to this many clips, a paired test tries every assignment of signs."""
 
@@ -60,11 +61,12 @@ def proportion(successes: ArrayLike, clips: Sequence[str]) -> Estimate:
     return Estimate(rate, float(low), float(high))
 
 
-def bootstrap(statistic: Statistic, clips: Sequence[str], bounds: tuple[float, float] | None) -> Estimate:
+def bootstrap(statistic: Statistic, clips: Sequence[str], bounds: tuple[float, float]) -> Estimate:
     """A statistic with its expanded percentile interval, from resampling whole clips.
 
-    The percentiles are moved outwards by Student's t, since a plain bootstrap is too narrow on few clips. Where every
-    resample agrees, the interval comes from the share of other clips that could still lie at either of ``bounds``.
+    The percentiles are moved outwards by Student's t, since a plain bootstrap is too narrow on few clips; below
+    `FEW_CLIPS`, where even the resamples' whole range is too narrow, the interval is at least Student's. Where every
+    resample agrees, it comes from the share of other clips that could still lie at either of ``bounds``.
     """
     if not clips:
         return Estimate()
@@ -74,11 +76,15 @@ def bootstrap(statistic: Statistic, clips: Sequence[str], bounds: tuple[float, f
         if math.isnan(value) or count < 2:
             return Estimate(value)
         values = statistic(_draws(count)[:, index])
-    tail = special.ndtr(math.sqrt(count / (count - 1)) * special.stdtrit(count - 1, TAIL))
-    low, high = np.quantile(values[~np.isnan(values)], [tail, 1 - tail])
-    if not math.isclose(low, high, abs_tol=1e-12):
+    values = values[~np.isnan(values)]
+    deviations = math.sqrt(count / (count - 1)) * special.stdtrit(count - 1, 1 - TAIL)
+    low, high = np.quantile(values, special.ndtr([-deviations, deviations]))
+    if count < FEW_CLIPS:
+        reach = deviations * values.std()
+        low, high = np.clip([min(low, value - reach), max(high, value + reach)], *bounds)
+    if not math.isclose(low, high, abs_tol=1e-10):
         return Estimate(value, float(low), float(high))
-    if bounds is None:
+    if math.isinf(bounds[1]):
         return Estimate(value)
     unseen = 1 - TAIL ** (1 / count)
     return Estimate(value, value + unseen * (bounds[0] - value), value + unseen * (bounds[1] - value))
@@ -117,7 +123,7 @@ def roc_curve(scores: ArrayLike, forged: ArrayLike) -> tuple[Floats, Floats]:
 @functools.cache
 def _signs(count: int) -> Floats:
     if count <= EXACT_CLIPS:
-        return 1.0 - 2 * (np.arange(2**count)[:, None] >> np.arange(count) & 1)
+        return np.where(np.arange(2**count)[:, None] >> np.arange(count) & 1, -1.0, 1.0)
     drawn = 1.0 - 2 * _generator().randint(2, size=(5 * RESAMPLES, count), dtype=np.int32)
     return np.vstack([np.ones(count), drawn])
 

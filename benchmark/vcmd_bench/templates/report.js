@@ -62,8 +62,9 @@ function showVideo() {
     if (tile.error) add(figure, "pre", { textContent: tile.error });
     if (tile.frames.length) players.push(addPlayer(figure, tile.frames));
   }
-  const coloured = video.tiles.flatMap((tile) => tile.frames).find((frame) => frame[2]);
-  seek(coloured ? coloured[0] : 0);
+  const coloured = video.tiles.flatMap((tile) => tile.frames).filter((frame) => frame[2]);
+  coloured.sort((a, b) => a[0] - b[0]);
+  seek(coloured[coloured.length >> 1]?.[0] ?? 0);
 }
 
 function showCase() {
