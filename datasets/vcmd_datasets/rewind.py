@@ -21,10 +21,7 @@ _RAW_SIZE = f"{FRAME_SHAPE[1]}x{FRAME_SHAPE[0]}"
 
 _CREDIT = "REWIND and its masks are by Bestagini, Milani, Tagliasacchi and Tubaro (Politecnico di Milano)."
 _TUNED = "The reference detectors were tuned on REWIND videos 01, 03, 05, 07 and 09."
-_PASTED = (
-    "REWIND's masks mark only the pasted pixels that changed. F is against those, with the source region ignored, "
-    "so it is not comparable with an F over source and copy."
-)
+_PASTED = "REWIND's masks mark only pasted pixels that changed. The ignored sources come from vcmd's exhaustive search."
 
 
 @dataclass(frozen=True, kw_only=True)

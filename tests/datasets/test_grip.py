@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from dataset_files import blob, save_mat5, save_mat73, save_video
 
+from dataset_files import blob, save_mat5, save_mat73, save_video
 from vcmd import InputError
 from vcmd_datasets import open_dataset
 

@@ -2,8 +2,8 @@ import pickle
 
 import numpy as np
 import pytest
-from dataset_files import blob, save_video
 
+from dataset_files import blob, save_video
 from vcmd import InputError, Video
 from vcmd_datasets import masks, open_dataset
 

@@ -1,10 +1,10 @@
 import cv2
 import numpy as np
 import pytest
-from dataset_files import blob, save_mat73
 from PIL import Image
 from scipy.io import savemat
 
+from dataset_files import blob, save_mat73
 from vcmd import InputError
 from vcmd.video import write_video
 from vcmd_datasets import read_mask

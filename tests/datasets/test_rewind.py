@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from dataset_files import blob, save_mat5, save_video
 
+from dataset_files import blob, save_mat5, save_video
 from vcmd import InputError, read_video
 from vcmd_datasets import open_dataset, read_mask
 from vcmd_datasets.rewind_truth import SOURCES, Source, source_region
