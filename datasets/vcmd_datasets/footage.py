@@ -7,6 +7,7 @@ from pathlib import Path
 
 from vcmd import InputError
 from vcmd.paths import cache_dir
+from vcmd.video.stills import IMAGE_SUFFIXES
 from vcmd_datasets.storage import sha256
 
 DATA = Path(__file__).parent / "data"
@@ -50,7 +51,8 @@ def verify(dataset: str, folder: Path, files: list[RemoteFile]) -> None:
             problems[clip] = f"{file.name} differs from the published file (SHA-256 mismatch)"
     known = {folder / file.name for file in files}
     for clip_folder in {path.parent for path in known} - {folder}:
-        if strays := sorted(set(clip_folder.glob("[!.]*")) - known):
+        images = {path for path in clip_folder.glob("[!.]*") if path.suffix.lower() in IMAGE_SUFFIXES}
+        if strays := sorted(images - known):
             problems[clip_folder.name] = f"{clip_folder.name}/{strays[0].name} does not belong to the clip"
     if problems:
         advice = f"run `vcmd fetch {dataset}`, or name a folder that holds the clips: {dataset}=PATH"

@@ -1,6 +1,7 @@
 """Recipes as a dataset, whose videos are built when first asked for."""
 
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -75,20 +76,24 @@ def _changed(paste: Paste, steps: tuple[Step, ...]) -> Paste:
 
 
 class RecipeDataset(Dataset):
-    """The forged videos and twins of some recipes. It takes every attack."""
+    """The forged videos and twins of some recipes. It takes every attack.
 
-    def __init__(self, name: str, recipes: list[Recipe], version: str = "", notes: tuple[str, ...] = ()) -> None:
-        self.name, self.recipes, self.version, self.notes = name, recipes, version, notes
-        names = Counter(recipe.name for recipe in recipes)
-        problems = [f"{count} recipes are named {video!r}" for video, count in names.items() if count > 1]
-        problems += [
-            f"{recipe.name}: {path}: no such file or folder"
-            for recipe in recipes
-            for path in (recipe.clip, *(paste.masks for paste in recipe.clones))
-            if path is not None and not path.exists()
-        ]
-        if problems:
-            raise InputError("\n  ".join([f"dataset {name!r} cannot be used:", *problems]))
+    A set with no ``version`` is a user's, so its plain videos are built at once to report all its problems together.
+    """
+
+    def __init__(self, name: str, recipes: Iterable[Recipe], version: str = "", notes: tuple[str, ...] = ()) -> None:
+        self.name, self.recipes, self.version, self.notes = name, list(recipes), version, notes
+        if not version and (problems := list(self._problems())):
+            raise InputError("\n  ".join([f"dataset {name!r} cannot be forged:", *problems]))
+
+    def _problems(self) -> Iterator[str]:
+        names = Counter(recipe.name for recipe in self.recipes)
+        yield from (f"{count} recipes are named {name!r}" for name, count in names.items() if count > 1)
+        for recipe in self.recipes:
+            try:
+                self._sample(recipe, (), forged=True).load()
+            except InputError as error:
+                yield str(error)
 
     def samples(self, attack: str = "plain") -> list[Sample]:
         parsed = parse_attack(attack)
@@ -105,12 +110,13 @@ class RecipeDataset(Dataset):
     def _sample(self, recipe: Recipe, steps: tuple[Step, ...], forged: bool) -> RecipeSample:
         if steps:
             recipe = recipe.model_copy(update={"clones": tuple(_changed(paste, steps) for paste in recipe.clones)})
+        namesakes = {other.clip for other in self.recipes if other.clip.name == recipe.clip.name}
         return RecipeSample(
             dataset=self.name,
             video=recipe.name,
             condition=Attack(steps).spec,
             forged=forged,
-            clip=recipe.clip.name,
+            clip=recipe.clip.name if len(namesakes) == 1 else recipe.clip.as_posix(),
             kind=recipe.kind,
             recipe=recipe,
         )

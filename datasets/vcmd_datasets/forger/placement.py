@@ -31,7 +31,7 @@ class Placement:
 
 
 def _matrix(paste: Paste, region: NDArray[np.bool_]) -> NDArray[np.float64]:
-    left, top, columns, rows = cv2.boundingRect(region.any(axis=0).view(np.uint8))
+    left, top, columns, rows = cv2.boundingRect(np.asarray(region.any(axis=0), np.uint8))
     centre = np.array([left + (columns - 1) / 2, top + (rows - 1) / 2])
     linear = cv2.getRotationMatrix2D((0, 0), paste.rotate, paste.scale)[:, :2] * (-1 if paste.mirror else 1, 1)
     return np.column_stack([linear, centre + paste.offset[:0:-1] - linear @ centre])

@@ -1,7 +1,7 @@
 """The declarative description of a forgery."""
 
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveInt, field_validator, model_validator
 
@@ -73,13 +73,13 @@ class Paste(_Model):
     track: tuple[tuple[int, int, int, int, int], ...] = ()
     outline: tuple[tuple[int, int], ...] = ()
     masks: Path | None = None
-    feather: float = Field(2.0, ge=0, le=100)
-    rotate: float = Field(0.0, ge=-360, le=360)
-    scale: float = Field(1.0, ge=0.1, le=10)
+    feather: float = Field(default=2.0, ge=0, le=100)
+    rotate: float = Field(default=0.0, ge=-360, le=360)
+    scale: float = Field(default=1.0, ge=0.1, le=10)
     mirror: bool = False
     reverse: bool = False
-    speed: float = Field(1.0, ge=0.1, le=10)
-    brighten: float = Field(0.0, ge=-255, le=255)
+    speed: float = Field(default=1.0, ge=0.1, le=10)
+    brighten: float = Field(default=0.0, ge=-255, le=255)
     trim: bool = False
 
     @model_validator(mode="after")
@@ -115,7 +115,7 @@ class Recipe(_Model):
         Which of the paper's two re-forged conditions apply to this video.
     """
 
-    name: Annotated[str, Field(min_length=1, max_length=120)]
+    name: str = Field(min_length=1)
     clip: Path
     kind: Literal["additive", "occlusive", ""] = ""
     description: str = ""

@@ -11,23 +11,21 @@ import pydantic
 
 from vcmd import InputError
 from vcmd_datasets.forger.recipe import Recipe
+from vcmd_datasets.storage import read_text
 
 FORMAT_VERSION = 1
 
 
 def _document(path: Path) -> dict[str, Any]:
     try:
-        data = path.read_bytes()
-        return tomllib.loads(data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from error
-    except UnicodeDecodeError as error:
-        raise InputError(f"{path}: byte {error.start} is not UTF-8; save the file as UTF-8") from error
+        return tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from error
 
 
-def _anchored(recipe: Recipe, folder: Path) -> Recipe:
+def anchored(recipe: Recipe, folder: Path) -> Recipe:
+    """``recipe`` with its relative paths starting at ``folder``. Either kind of slash separates names."""
+
     def anchor(path: Path) -> Path:
         return folder / Path(str(path).replace("\\", "/")).expanduser()
 
@@ -40,14 +38,16 @@ def read_recipes(path: str | os.PathLike[str]) -> list[Recipe]:
     path = Path(path)
     document = _document(path)
     version, entries = document.pop("version", FORMAT_VERSION), document.pop("forgery", None)
-    if version != FORMAT_VERSION:
-        raise InputError(f"{path}: this vcmd reads recipes of version {FORMAT_VERSION}, not {version!r}; upgrade it")
+    if str(version) != str(FORMAT_VERSION):
+        raise InputError(
+            f"{path}: this vcmd reads recipes of version {FORMAT_VERSION}, not {version}; try a newer vcmd"
+        )
     if not entries or not isinstance(entries, list):
         raise InputError(f"{path}: there is no [[forgery]] table")
     recipes, problems = [], [f"unknown key {key!r}" for key in document]
     for number, entry in enumerate(entries, start=1):
         try:
-            recipes.append(_anchored(Recipe.model_validate(entry), path.absolute().parent))
+            recipes.append(anchored(Recipe.model_validate(entry), path.absolute().parent))
         except pydantic.ValidationError as error:
             problems += [
                 f"forgery {number}, {'.'.join(map(str, fault['loc'])) or 'table'}: {fault['msg']}"

@@ -8,6 +8,7 @@ from vcmd import InputError
 from vcmd.video import open_video
 from vcmd_datasets.forger.recipe import Paste, Recipe
 from vcmd_datasets.forger.twin import interpolate, prepare
+from vcmd_datasets.masks import read_mask
 
 _ANGLES = np.linspace(0, 2 * np.pi, 96, endpoint=False)
 _SUBPIXEL_BITS = 4
@@ -43,8 +44,6 @@ def source_region(recipe: Recipe, index: int, shape: tuple[int, ...]) -> NDArray
     if stop > shape[0]:
         raise InputError(f"{recipe.name}: clone frames [{start}, {stop}] run past the twin's {shape[0]} frames")
     if paste.masks is not None:
-        from vcmd_datasets.masks import read_mask
-
         masks = read_mask(paste.masks, open_video(recipe.clip).shape)
         return np.stack(list(prepare(recipe, (mask * np.uint8(255) for mask in masks))))[start:stop] > 127
     region = np.full((stop - start, *shape[1:]), paste.shape == "frame", np.uint8)

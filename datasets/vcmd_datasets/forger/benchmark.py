@@ -1,0 +1,109 @@
+"""Forgeries handed to the user: one in memory, or many as a folder with a manifest."""
+
+import csv
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from vcmd import InputError
+from vcmd.video import Video
+from vcmd_datasets.attacks import parse_attack
+from vcmd_datasets.forger.dataset import RecipeDataset
+from vcmd_datasets.forger.recipe import Recipe
+from vcmd_datasets.forger.recipe_file import anchored, format_recipes
+from vcmd_datasets.manifest import COLUMNS
+from vcmd_datasets.model import Sample, Truth
+
+
+@dataclass(frozen=True, eq=False)
+class Forgery:
+    """A forged video, its pristine twin, and the truth with ``source`` and ``copy`` apart."""
+
+    forged: Video
+    pristine: Video
+    truth: Truth
+
+
+def forge(recipe: Recipe) -> Forgery:
+    """Carry out one recipe. The videos' files are in the cache; raises `vcmd.InputError` if it makes no forgery."""
+    forged, pristine = RecipeDataset(recipe.name, [recipe]).samples()
+    truth = forged.truth()
+    assert truth is not None
+    return Forgery(forged.load(), pristine.load(), truth)
+
+
+def _labels(names: Iterable[str]) -> dict[str, str]:
+    """A distinct label for each name, safe as a file's name on any system and as a spreadsheet's cell."""
+    labels: dict[str, str] = {}
+    for name in dict.fromkeys(names):
+        label = re.sub(r"[^\w.-]+", "_", name)[:60].strip("-.") or "video"
+        while label.casefold() in map(str.casefold, labels.values()):
+            label += "_"
+        labels[name] = label
+    return labels
+
+
+def _write_sample(sample: Sample, label: str, folder: Path) -> dict[str, str]:
+    """Write a sample's files, and give their cells of the manifest."""
+    built, column = sample.load().path, "forged" if sample.forged else "pristine"
+    cells = {column: f"{label}_{column}{built.suffix}"}
+    shutil.copyfile(built, folder / cells[column])
+    if (truth := sample.truth()) is not None:
+        assert truth.source is not None and truth.copy is not None
+        cells["mask"] = f"{label}_truth.npz"
+        np.savez_compressed(folder / cells["mask"], mask=truth.mask, source=truth.source, copy=truth.copy)
+    return cells
+
+
+def require_empty(out: Path) -> None:
+    """Refuse an output folder that already holds anything."""
+    if out.exists() and (not out.is_dir() or any(out.iterdir())):
+        raise InputError(f"{out} already exists and is not an empty folder; choose another, so that nothing is lost")
+
+
+def write_benchmark(
+    recipes: Iterable[Recipe],
+    out: str | os.PathLike[str],
+    attack: str = "plain",
+    progress: Callable[[Sample], None] | None = None,
+) -> Path:
+    """Write the recipes' videos and truths, ``recipes.toml`` and ``manifest.csv``, whose path is returned.
+
+    Parameters
+    ----------
+    out
+        A new or empty folder. It gets no file unless every video can be made.
+    attack
+        The condition of the written videos.
+    progress
+        Called with each sample once it is written.
+    """
+    out, attack = Path(out), parse_attack(attack).spec
+    require_empty(out)
+    dataset = RecipeDataset(out.name, [anchored(recipe, Path.cwd()) for recipe in recipes])
+    samples = dataset.samples(attack)
+    labels, clips = _labels(sample.video for sample in samples), _labels(sample.clip for sample in samples)
+    rows: dict[str, dict[str, str]] = {}
+    out.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".partial-", dir=out) as scratch:
+        folder = Path(scratch)
+        for sample in samples:
+            label = labels[sample.video]
+            row = rows.setdefault(label, {"name": label, "clip": clips[sample.clip], "kind": sample.kind})
+            row |= _write_sample(sample, label, folder)
+            if progress is not None:
+                progress(sample)
+        (folder / "recipes.toml").write_text(format_recipes(dataset.recipes), "utf-8")
+        with (folder / "manifest.csv").open("w", encoding="utf-8", newline="") as file:
+            writer = csv.DictWriter(file, (*COLUMNS, "clip", "kind"))
+            writer.writeheader()
+            writer.writerows(rows.values())
+        for path in list(folder.iterdir()):
+            path.rename(out / path.name)
+    return out / "manifest.csv"
