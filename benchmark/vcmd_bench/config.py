@@ -1,6 +1,5 @@
 """A benchmark's settings: a TOML file, with the command line's flags over it."""
 
-import codecs
 import json
 import tomllib
 from pathlib import Path
@@ -11,6 +10,7 @@ from pydantic import BeforeValidator, Field
 
 from vcmd import InputError
 from vcmd_bench.plugins.spec import REFERENCE
+from vcmd_datasets.storage import read_text
 
 FORMAT_VERSION = 1
 SHIPPED = {file.stem: file for file in sorted(Path(__file__).with_name("configs").glob("*.toml"))}
@@ -74,17 +74,11 @@ class Config(pydantic.BaseModel, extra="forbid", frozen=True):
 
 
 def _read(file: Path) -> dict[str, Any]:
+    if not file.exists():
+        raise InputError(f"{file}: no such config file; the shipped ones are {' and '.join(SHIPPED)}")
+    text = read_text(file)
     try:
-        data = file.read_bytes()
-        text = data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
-        settings = tomllib.loads("\n".join(text.replace("\r\n", "\n").split("\r")))
-    except FileNotFoundError:
-        raise InputError(f"{file}: no such config file; the shipped ones are {' and '.join(SHIPPED)}") from None
-    except OSError as error:
-        raise InputError(f"{file}: {error.strerror}") from None
-    except UnicodeDecodeError as error:
-        line = error.object[: error.start].count(b"\n") + 1
-        raise InputError(f"{file}, line {line}: the text is not UTF-8; save the file as UTF-8") from None
+        settings = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         hint = "; write Windows paths in 'single quotes'" if "\\" in text else ""
         raise InputError(f"{file} is not valid TOML: {error}{hint}") from None

@@ -8,7 +8,7 @@ from vcmd import InputError
 from vcmd_bench.config import Config
 from vcmd_bench.folders import claim
 from vcmd_bench.plan import select_videos
-from vcmd_bench.progress import Tally, say
+from vcmd_bench.progress import counting, say
 from vcmd_bench.running.subject import Subject
 from vcmd_bench.running.supervisor import provide
 from vcmd_datasets.storage import atomic_write, digest
@@ -39,7 +39,7 @@ def export_videos(config: Config, folder: Path, *, luma: bool = False) -> int:
     for reason in selection.skipped:
         say(f"Skipped: {reason}")
     videos: dict[str, dict[str, Any]] = {}
-    with claim(folder, "export", earlier is not None), Tally(len(selection.samples), "exporting") as tally:
+    with claim(folder, "export", earlier is not None), counting("Exporting", len(selection.samples)) as advance:
         # In no meaningful order, since the files' times would tell it.
         for sample in sorted(selection.samples, key=lambda sample: digest(sample.key())):
             subject = Subject(sample)
@@ -49,7 +49,7 @@ def export_videos(config: Config, folder: Path, *, luma: bool = False) -> int:
                 frames, rows, columns = video.luma.shape
                 size = {"frames": frames, "rows": rows, "columns": columns, "fps": video.fps}
                 videos[name] = {"name": name, "file": file.name, **size}
-            tally.advance("exporting")
+            advance()
         index = {"format_version": FORMAT_VERSION, "videos": [videos[name] for name in sorted(videos)]}
         atomic_write(folder / INDEX, json.dumps(index, indent=2) + "\n")
         for stale in (earlier or set()) - {video["file"] for video in videos.values()}:

@@ -9,6 +9,10 @@ from filelock import FileLock, Timeout
 from vcmd import InputError
 
 
+def _is_empty(folder: Path) -> bool:
+    return all(path.name.startswith(".") for path in folder.iterdir())
+
+
 @contextlib.contextmanager
 def claim(folder: Path, command: str, written_before: bool) -> Iterator[None]:
     """Hold ``folder`` for ``vcmd <command>``, and make it if need be.
@@ -19,7 +23,7 @@ def claim(folder: Path, command: str, written_before: bool) -> Iterator[None]:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"--out {folder} is a file, not a folder")
     folder.mkdir(parents=True, exist_ok=True)
-    if not (written_before or marker.exists()) and any(not path.name.startswith(".") for path in folder.iterdir()):
+    if not (written_before or marker.exists() or _is_empty(folder)):
         raise InputError(f"{folder} holds files that `vcmd {command}` did not write; give --out a new or empty folder")
     marker.touch()
     lock = FileLock(folder / ".vcmd-lock", timeout=0)
@@ -31,6 +35,8 @@ def claim(folder: Path, command: str, written_before: bool) -> Iterator[None]:
         yield
         marker.unlink()
     finally:
+        if _is_empty(folder):
+            marker.unlink(missing_ok=True)
         with contextlib.suppress(OSError):
             Path(lock.lock_file).unlink()
         lock.release()

@@ -38,21 +38,21 @@ def select_videos(config: Config) -> Selection:
     """Open every dataset and list its videos under every attack. Nothing is decoded or built."""
     selection = Selection([], [], [])
     for entry in config.datasets:
-        attacks = {attack.spec: attack for attack in map(parse_attack, entry.attacks or config.attacks)}
         dataset = _open(entry)
         if any(dataset.name == other.name for other in selection.datasets):
             raise InputError(f"two datasets are named {dataset.name!r}")
         selection.datasets.append(dataset)
-        for spec, attack in attacks.items():
+        conditions: dict[str, list[Sample]] = {}
+        for spec in entry.attacks or config.attacks:
             try:
                 if not (samples := dataset.samples(spec)):
                     raise InputError(f"dataset {dataset.name!r} has no video under attack {spec!r}")
+                conditions[samples[0].condition] = samples
             except InputError as error:
-                if not (config.skip_unsupported and attack.reforges):
+                if not (config.skip_unsupported and parse_attack(spec).reforges):
                     raise
                 selection.skipped.append(str(error))
-            else:
-                selection.samples.extend(samples)
+        selection.samples.extend(itertools.chain(*conditions.values()))
     if not selection.samples:
         raise InputError("; ".join(["there is no video to run", *selection.skipped]))
     return selection

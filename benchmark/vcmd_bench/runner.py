@@ -1,7 +1,7 @@
 """A whole benchmark: plan it, run it here or on a cluster, and write its folder."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from vcmd import InputError
@@ -9,7 +9,7 @@ from vcmd_bench.config import Config
 from vcmd_bench.folders import claim
 from vcmd_bench.plan import assign_detectors, select_videos
 from vcmd_bench.previews import preview_path, write_preview
-from vcmd_bench.progress import Tally, say
+from vcmd_bench.progress import counting, say
 from vcmd_bench.provenance import describe_run, hardware
 from vcmd_bench.records import Key, Record, read_run, write_run
 from vcmd_bench.running.cluster import run_on_cluster
@@ -52,8 +52,8 @@ def _remove_stale(folder: Path, records: Sequence[Record]) -> None:
 class _Collector:
     """Takes outcomes as they come, in any order."""
 
-    def __init__(self, folder: Path, tally: Tally) -> None:
-        self._folder, self._tally = folder, tally
+    def __init__(self, folder: Path, advance: Callable[[], None]) -> None:
+        self._folder, self._advance = folder, advance
         self.records: dict[Key, Record] = {}
         self.cached: list[Key] = []
         self._failed: list[str] = []
@@ -69,7 +69,7 @@ class _Collector:
             self._failed.append(record.detector)
             if self._failed.count(record.detector) <= _FAILURES_SHOWN:
                 say(f"{record.detector} on {record.subject}: {record.status}: {record.error} (see {log})")
-        self._tally.advance(f"{record.detector} on {record.subject}")
+        self._advance()
 
 
 def run_benchmark(config: Config, *, retime: bool = False, arguments: Sequence[str] = ()) -> tuple[list[Record], int]:
@@ -104,9 +104,9 @@ def run_benchmark(config: Config, *, retime: bool = False, arguments: Sequence[s
     tasks.sort(key=lambda task: digest(_identity(task.sample)))
 
     with claim(config.out, "bench", _is_run(config.out)):
-        say(f"{len(keys)} runs: {len(used)} detector(s) on {len(tasks)} videos")
-        with Tally(len(keys), "building videos and warming up") as tally:
-            collector, machines = _Collector(config.out, tally), [hardware()]
+        say(f"{len(keys)} runs: {len(used)} detector(s) on {len(tasks)} videos. Each detector first warms up.")
+        with counting("Running", len(keys)) as advance:
+            collector, machines = _Collector(config.out, advance), [hardware()]
             if config.scheduler is None:
                 run_locally(tasks, collector)
             else:

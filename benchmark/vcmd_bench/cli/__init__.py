@@ -1,13 +1,12 @@
 """The ``vcmd`` command. Its modules import heavy libraries inside their functions, so that ``--help`` is quick."""
 
-import importlib.util
 import sys
 from typing import Annotated
 
 import typer
 
 import vcmd
-from vcmd_bench.cli import bench, detect, tables
+from vcmd_bench.cli import bench, detect, forge, tables
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -30,11 +29,8 @@ def _options(
     """
 
 
-for _command in (bench.bench, tables.tables, tables.compare, detect.detect, bench.export):
+for _command in (bench.bench, tables.tables, tables.compare, detect.detect, forge.forge, forge.fetch, bench.export):
     app.command()(_command)
-if importlib.util.find_spec("vcmd_bench.cli.forge"):
-    for _name in ("forge", "fetch"):
-        app.command()(getattr(importlib.import_module("vcmd_bench.cli.forge"), _name))
 app.command("list")(bench.list_)
 app.command()(bench.cache)
 

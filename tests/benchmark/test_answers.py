@@ -1,0 +1,117 @@
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis.extra import numpy as arrays
+from PIL import Image
+from scipy.io import savemat
+
+from vcmd import Detection, InputError
+from vcmd_bench.plugins.answers import as_detection, read_answer
+from vcmd_bench.running.outputs import finish_output, read_output, write_output
+
+SHAPE = (3, 4, 5)
+MASK = np.arange(60).reshape(SHAPE) % 4 == 1
+
+
+@pytest.mark.parametrize("answer", [MASK, MASK.astype(np.int64), MASK * np.uint8(255), MASK.tolist()])
+def test_a_mask_is_a_detection_if_not_empty(answer):
+    detection = as_detection(answer, SHAPE)
+    assert (detection.detected, detection.score, detection.map) == (True, 0.25, None)
+    assert detection.mask.dtype == bool and (detection.mask == MASK).all()
+    assert not as_detection(np.zeros_like(answer), SHAPE).detected
+
+
+def test_a_map_is_cut_above_a_half_and_scored_by_its_peak():
+    detection = as_detection(np.where(MASK, 0.75, 0.5), SHAPE)
+    assert (detection.detected, detection.score) == (True, 0.75)
+    assert (detection.mask == MASK).all()
+
+
+def test_an_explicit_verdict_stands():
+    detection = as_detection(Detection(np.False_, np.float32(3), MASK), SHAPE)
+    assert detection.detected is False and detection.score == 3
+    assert as_detection(Detection(True, 1.0), SHAPE).mask is None
+
+
+@pytest.mark.parametrize(
+    ("answer", "cause"),
+    [
+        (None, "got NoneType"),
+        (MASK.T, r"\(5, 4, 3\).*\(3, 4, 5\)"),
+        (MASK[0], r"\(4, 5\)"),
+        (MASK * 7, "dtype int64"),
+        (MASK * -1, "from -1"),
+        (np.where(MASK, 255, 128), "from 128"),
+        (MASK * 1j, "complex"),
+        (MASK * 1.5, r"0\.\.1"),
+        (np.where(MASK, np.nan, 0), "NaN"),
+        (Detection(True, np.nan), "NaN"),
+        (Detection(True, 1, np.where(MASK, np.nan, 0)), "NaN"),
+        (Detection(True, 1, MASK * 0.3), "only 0 and 1"),
+        (Detection("no", 1), "True or False"),
+        (Detection(0.7, 1), "True or False"),
+        (Detection(True, 1, timings={"features": -1}), "timings"),
+    ],
+)
+def test_a_bad_answer_gives_its_cause(answer, cause):
+    with pytest.raises(InputError, match=cause):
+        as_detection(answer, SHAPE)
+
+
+def _save_images(folder):
+    folder.mkdir(exist_ok=True)
+    for index, frame in zip((2, 10, 11), MASK, strict=True):
+        Image.fromarray(frame * np.uint8(255)).save(folder / f"{index}.png")
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda out: np.save(out / "mask.npy", MASK),
+        lambda out: np.save(out, MASK),
+        lambda out: np.savez(out / "mask.npz", mask=MASK),
+        lambda out: np.save(out / "map.npy", MASK * 0.9),
+        lambda out: savemat(out / "mask.mat", {"M": np.moveaxis(MASK, 0, -1)}),
+        lambda out: _save_images(out / "mask"),
+        _save_images,
+    ],
+)
+def test_an_answer_in_files(tmp_path, save):
+    (out := tmp_path / "out").mkdir()
+    save(out)
+    detection, seconds = read_answer(out, SHAPE)
+    assert detection.detected and (detection.mask == MASK).all() and seconds is None
+    (out / "result.json").write_text(json.dumps({"detected": False, "score": 7, "seconds": 2}), "utf-8-sig")
+    detection, seconds = read_answer(out, SHAPE)
+    assert (detection.detected, detection.score, seconds) == (False, 7, 2)
+
+
+@pytest.mark.parametrize(
+    ("files", "cause"),
+    [
+        ({}, "no answer"),
+        ({"result.json": "{"}, "not JSON"),
+        ({"result.json": '{"score": 1}'}, "no mask"),
+        ({"result.json": '{"detected": "false"}'}, "detected"),
+        ({"mask.npy": "", "mask.mat": ""}, "both"),
+        ({"mask.npz": "junk"}, "cannot read mask.npz"),
+    ],
+)
+def test_bad_files_give_their_cause(tmp_path, files, cause):
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    with pytest.raises(InputError, match=cause):
+        read_answer(tmp_path, SHAPE)
+
+
+@given(arrays.arrays(bool, arrays.array_shapes(min_dims=3, max_dims=3)))
+def test_a_stored_output_comes_back_exactly(tmp_path_factory, mask):
+    file, mask = tmp_path_factory.mktemp("output") / "raw.npz", mask.T
+    finish_output(file, write_output(file, Detection(True, 0.1, mask, map=mask / 3), mask.shape))
+    _, stored = read_output(file)
+    assert (stored.detected, stored.score) == (True, 0.1)
+    assert np.array_equal(stored.mask, mask) and np.array_equal(stored.map, mask / 3)
+    file.write_bytes(file.read_bytes()[:-40])
+    assert read_output(file) is None
