@@ -9,7 +9,7 @@ from vcmd_bench.config import Config
 from vcmd_bench.folders import claim
 from vcmd_bench.plan import select_videos
 from vcmd_bench.progress import counting, say
-from vcmd_bench.running.subject import Subject
+from vcmd_bench.running.subject import alias, pixels_sha256
 from vcmd_bench.running.supervisor import provide
 from vcmd_datasets.storage import atomic_write, digest
 
@@ -42,8 +42,8 @@ def export_videos(config: Config, folder: Path, *, luma: bool = False) -> int:
     with claim(folder, "export", earlier is not None), counting("Exporting", len(selection.samples)) as advance:
         # In no meaningful order, since the files' times would tell it.
         for sample in sorted(selection.samples, key=lambda sample: digest(sample.key())):
-            subject = Subject(sample)
-            video, name = subject.video, subject.alias
+            video = sample.load()
+            name = alias(pixels_sha256(video))
             if name not in videos:
                 file = provide(video, "luma" if luma else "path", folder / name)
                 frames, rows, columns = video.luma.shape

@@ -67,14 +67,15 @@ def _complete(shape: tuple[int, ...], mask: Any, grades: Any, detected: Any, sco
     """Check the parts that were given, and derive the others."""
     grades = None if grades is None else _map(grades, shape)
     mask = _mask(mask, shape) if mask is not None else None if grades is None else grades > MAP_THRESHOLD
+    marked = None if mask is None else np.count_nonzero(mask) / mask.size
     if detected is None:
-        if mask is None:
+        if marked is None:
             raise InputError("the answer has no mask, no map and no `detected`")
-        detected = mask.any()
+        detected = marked > 0
     if np.ndim(detected) or isinstance(detected, str) or detected not in (0, 1):
         raise InputError(f"`detected` must be True or False, not {type(detected).__name__} {detected!s:.40}")
     if score is None:
-        score = grades.max() if grades is not None else detected if mask is None else np.count_nonzero(mask) / mask.size
+        score = grades.max() if grades is not None else detected if marked is None else marked
     if np.ndim(score) or np.asarray(score).dtype.kind not in "biuf" or not math.isfinite(score):
         raise InputError(f"the score must be a finite number, neither NaN nor infinite; got {score!s:.40}")
     return Detection(bool(detected), float(score), mask, map=grades)

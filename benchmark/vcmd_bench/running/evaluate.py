@@ -16,7 +16,7 @@ from vcmd_bench.provenance import without_paths
 from vcmd_bench.records import PHASES, Record
 from vcmd_bench.running.outputs import read_header, read_output
 from vcmd_bench.running.process import RunFailed
-from vcmd_bench.running.subject import Subject
+from vcmd_bench.running.subject import Subject, alias
 from vcmd_bench.running.supervisor import Supervisor
 from vcmd_datasets.model import Sample
 from vcmd_datasets.storage import atomic_write, digest, sha256
@@ -112,15 +112,11 @@ def _success(task: Task, detector: Detector, header: dict[str, Any], scored: dic
     return Outcome(record, cached, scored["preview"])
 
 
-def _hashes(subject: Subject) -> dict[str, str]:
-    return {"video_sha256": subject.video_sha256, "truth_sha256": subject.truth_sha256}
-
-
 def _score(subject: Subject, header: dict[str, Any], detection: Detection) -> dict[str, Any]:
-    luma = subject.video.luma
+    loaded = subject.load()
     scored = {
-        "columns": metrics.score_output(detection, subject.truth, luma.shape) | _hashes(subject),
-        "preview": previews.make_preview(luma, detection, subject.truth),
+        "columns": metrics.score_output(detection, loaded.truth, loaded.video.luma.shape) | loaded.hashes,
+        "preview": previews.make_preview(loaded.video.luma, detection, loaded.truth),
     }
     atomic_write(_score_file(subject, header), json.dumps(scored))
     return scored
@@ -131,15 +127,15 @@ def _outcome(task: Task, subject: Subject, detector: Detector, supervisor: Super
     if header and _is_current(header, task) and (scored := cache.read_json(_score_file(subject, header))):
         cache.mark_used(file)
         return _success(task, detector, header, scored, cached=True)
-    video = subject.video
-    output = read_output(file := _output_file(task, subject, detector))
+    loaded = subject.load()
+    output = read_output(file := _output_file(task, subject, detector))  # loading takes the hashes again
     if not (cached := output is not None and _is_current(output[0], task)):
-        answer = detector.masks / subject.alias if detector.kind == "masks" else None
+        answer = detector.masks / alias(subject.video_sha256) if detector.kind == "masks" else None
         try:
-            supervisor.run(detector, video, file, answer, task.jobs)
+            supervisor.run(detector, loaded.video, file, answer, task.jobs)
         except RunFailed as cause:
-            facts = metrics.describe_video(subject.truth, video.luma.shape) | _hashes(subject)
-            return failure(task, detector, cause, **facts)
+            facts = metrics.describe_video(loaded.truth, loaded.video.luma.shape)
+            return failure(task, detector, cause, **facts, **loaded.hashes)
         output = read_output(file)
     if output is None:
         raise VcmdError(f"cannot read back {file}: was the cache pruned during the run?")
@@ -148,10 +144,10 @@ def _outcome(task: Task, subject: Subject, detector: Detector, supervisor: Super
 
 def evaluate(task: Task, supervisor: Supervisor) -> Iterator[Outcome]:
     """An outcome for each of the task's detectors, in their order. A failure is never cached."""
-    subject = Subject(task.sample)
-    for detector in task.detectors:
-        try:
+    sample = task.sample
+    try:
+        subject = Subject(sample)
+        for detector in task.detectors:
             yield _outcome(task, subject, detector, supervisor)
-        except InputError as error:
-            sample = task.sample
-            raise InputError(f"{sample.dataset}/{sample.video} ({sample.condition}): {error}") from error
+    except InputError as error:
+        raise InputError(f"{sample.dataset}/{sample.video} ({sample.condition}): {error}") from error

@@ -5,27 +5,37 @@ import json
 import math
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vcmd import Detection
 
 FORMAT_VERSION = 1
 
 
+def _packed(mask: NDArray[np.bool_]) -> NDArray[np.uint8]:
+    """Eight pixels a byte. An empty mask, as most pristine videos get, takes none."""
+    return np.packbits(mask) if mask.any() else np.empty(0, np.uint8)
+
+
+def _unpacked(bits: NDArray[np.uint8], shape: Sequence[int]) -> NDArray[np.bool_]:
+    return np.unpackbits(bits, count=math.prod(shape)).view(bool).reshape(shape) if bits.size else np.zeros(shape, bool)
+
+
 def write_output(file: Path, detection: Detection, shape: tuple[int, ...]) -> dict[str, Any]:
     """Write the arrays, and return the start of the header that `finish_output` adds."""
-    arrays = {"mask": None if detection.mask is None else np.packbits(detection.mask), "map": detection.map}
+    arrays = {"mask": None if detection.mask is None else _packed(detection.mask), "map": detection.map}
     content = hashlib.sha256(repr((detection.detected, detection.score)).encode())
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         for name, array in arrays.items():
             if array is not None:
                 array = np.ascontiguousarray(array)
                 content.update(name.encode())
-                content.update(array)
+                content.update(array.data)
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                     np.lib.format.write_array(member, array)
     return {
@@ -62,7 +72,5 @@ def read_output(file: Path) -> tuple[dict[str, Any], Detection] | None:
             arrays = {name: np.lib.format.read_array(archive.open(name)) for name in names}
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):
         return None
-    shape, mask = header["shape"], arrays.get("mask.npy")
-    if mask is not None:
-        mask = np.unpackbits(mask, count=math.prod(shape)).view(bool).reshape(shape)
+    mask = _unpacked(arrays["mask.npy"], header["shape"]) if "mask.npy" in arrays else None
     return header, Detection(header["detected"], header["score"], mask, map=arrays.get("map.npy"))

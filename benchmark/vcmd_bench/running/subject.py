@@ -2,8 +2,8 @@
 
 import hashlib
 import json
-from functools import cached_property
-from typing import Any
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,60 +13,67 @@ from vcmd_datasets.model import Sample, Truth
 from vcmd_datasets.storage import atomic_write, digest, sha256
 
 
+def pixels_sha256(video: Video) -> str:
+    """A hash of the shape and the decoded luma."""
+    pixels = hashlib.sha256(repr(video.luma.shape).encode())
+    pixels.update(video.luma.data)
+    return pixels.hexdigest()
+
+
+def alias(video_sha256: str) -> str:
+    """The name under which a video is exported. It tells nothing, and is the same wherever the pixels are."""
+    return video_sha256[:16]
+
+
+def _truth_sha256(truth: Truth | None) -> str:
+    """A hash of the pixels that count for and against a detector; empty without a truth."""
+    if truth is None:
+        return ""
+    marks = hashlib.sha256(repr((truth.mask.shape, truth.pasted_only)).encode())
+    for layer in (truth.mask, truth.ignore):
+        if layer is not None:
+            marks.update(np.packbits(layer).data)
+    return marks.hexdigest()
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """A decoded video and its truth. ``hashes`` holds the record's columns for both."""
+
+    video: Video
+    truth: Truth | None
+    hashes: dict[str, str]
+
+
 class Subject:
-    """One video, its truth, and the hashes of both."""
+    """One sample, whose hashes are remembered from run to run.
+
+    Attributes
+    ----------
+    video_sha256
+        Of the decoded luma.
+    file_sha256
+        Of the file's bytes, which also decide the colour and the frame rate.
+    """
 
     def __init__(self, sample: Sample) -> None:
-        self.sample = sample
-        self.key = sample.key()
-        self._facts_file = cache.entry(cache.SCORES, digest("facts", self.key), ".json")
-        self._facts: dict[str, Any] | None = cache.read_json(self._facts_file)
+        self._sample, self.key = sample, sample.key()
+        self._loaded: Loaded | None = None
+        self._memo = cache.entry(cache.SCORES, digest("hashes", self.key), ".json")
+        self.video_sha256, self.file_sha256 = cache.read_json(self._memo) or ("", "")
+        if not self.video_sha256:
+            self.load()
 
-    @cached_property
-    def video(self) -> Video:
-        """The video, with its luma decoded. The hashes are taken again, so that they describe these very pixels."""
-        video = self.sample.load()
-        pixels = hashlib.sha256(repr(video.luma.shape).encode())
-        pixels.update(video.luma)
-        facts = {"video_sha256": pixels.hexdigest(), "file_sha256": sha256(video.path)}
-        if facts != self._facts:
-            self._facts = facts
-            atomic_write(self._facts_file, json.dumps(facts))
-        return video
-
-    def _fact(self, name: str) -> str:
-        if self._facts is None:
-            _ = self.video
-        assert self._facts is not None
-        return str(self._facts[name])
-
-    @property
-    def video_sha256(self) -> str:
-        """Of the shape and the decoded luma."""
-        return self._fact("video_sha256")
-
-    @property
-    def file_sha256(self) -> str:
-        """Of the file's bytes, which also decide the colour and the frame rate."""
-        return self._fact("file_sha256")
-
-    @property
-    def alias(self) -> str:
-        """The name under which the video is exported. It tells nothing, and is the same wherever the pixels are."""
-        return self.video_sha256[:16]
-
-    @cached_property
-    def truth(self) -> Truth | None:
-        """None for a pristine video, or for a forged one without a mask."""
-        return self.sample.truth()
-
-    @cached_property
-    def truth_sha256(self) -> str:
-        """Of the pixels that count for and against a detector; empty without a truth."""
-        if self.truth is None:
-            return ""
-        marks = hashlib.sha256(repr((self.truth.mask.shape, self.truth.pasted_only)).encode())
-        for layer in (self.truth.mask, self.truth.ignore):
-            if layer is not None:
-                marks.update(np.packbits(layer))
-        return marks.hexdigest()
+    def load(self) -> Loaded:
+        """Decode, the first time. The hashes are taken again, so that they describe these very pixels."""
+        if self._loaded is None:
+            video = self._sample.load()
+            # Side by side, and all done before a detector is timed.
+            with ThreadPoolExecutor(1) as pool:
+                pixels = pool.submit(pixels_sha256, video)
+                truth = self._sample.truth()
+                truth_sha256, self.file_sha256 = _truth_sha256(truth), sha256(video.path)
+            self.video_sha256 = pixels.result()
+            atomic_write(self._memo, json.dumps([self.video_sha256, self.file_sha256]))
+            self._loaded = Loaded(video, truth, {"video_sha256": self.video_sha256, "truth_sha256": truth_sha256})
+        return self._loaded
