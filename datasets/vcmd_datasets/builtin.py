@@ -11,7 +11,7 @@ from vcmd_datasets.forger.recipe_file import read_recipes
 
 _SCRIPTED = "Its forgeries are scripted, not made by hand in an editor."
 _SETS = {
-    "demo": ("1", f"demo is a small set for trying the harness, on clips that tuning also uses. {_SCRIPTED}"),
+    "demo": ("1", f"demo is a small set for trying the harness, mostly on clips that tuning also uses. {_SCRIPTED}"),
     "open15": ("1", f"open15 is an open stand-in shaped like GRIP, not GRIP itself. {_SCRIPTED}"),
     "tuning": ("1", "The reference detectors were tuned on this set, so their figures on it are optimistic."),
 }
