@@ -54,8 +54,10 @@ def naive_copies(video, p):
             if c[second] >= 0.6 * c[start] and (best is None or c.max() / c.mean() > best[0]):
                 target = second, *np.unravel_index(surface[second].argmax(), surface.shape[1:])
                 best = c.max() / c.mean(), (start, row, column), target
-        if best and np.mean((cut(residual, best[1], size) - cut(residual, best[2], size)) ** 2) <= p["max_error"]:
-            found.add((start, best[2][0]))
+        if best:
+            block, partner = cut(residual, best[1], size), cut(residual, best[2], size)
+            if np.mean((block - partner) ** 2) <= p["max_error"] * (np.mean(block**2) if p["relative_error"] else 1):
+                found.add((start, best[2][0]))
     return found
 
 
@@ -74,11 +76,13 @@ def test_correlation_equals_its_naive_twin(shape):
     assert np.unravel_index(expected.argmax(), expected.shape) == origin
 
 
+@pytest.mark.parametrize("relative", [True, False])
 @pytest.mark.parametrize(("dy", "dx"), [(0, 0), (25, 10)])
-def test_detector_equals_its_naive_twin_and_finds_the_offset(dy, dx):
+def test_detector_equals_its_naive_twin_and_finds_the_offset(dy, dx, relative):
     video = forged(dy, dx)
-    result = vcmd.detect(video, "bestagini", **SMALL)
-    expected = naive_copies(video, vcmd.parameters("bestagini", **SMALL))
+    settings = SMALL | {"relative_error": relative, "max_error": 0.05}
+    result = vcmd.detect(video, "bestagini", **settings)
+    expected = naive_copies(video, vcmd.parameters("bestagini", **settings))
     assert {(clone.first.frames[0], clone.second.frames[0]) for clone in result.clones} == expected
     assert result.detected and result.score >= 1 and result.mask is None
     for clone in result.clones:
@@ -98,8 +102,9 @@ def test_a_pristine_video_gets_a_graded_score_below_one():
 def test_either_test_alone_refuses_a_copy():
     video = forged()
     video[30:] ^= noise(video[30:].shape, seed=1) & 1
-    assert vcmd.detect(video, "bestagini", **SMALL).detected
+    assert vcmd.detect(video, "bestagini", **SMALL, max_error=0.01).detected
     assert not vcmd.detect(video, "bestagini", **SMALL, max_error=1e-6).detected
+    assert not vcmd.detect(video, "bestagini", **SMALL, max_error=0.01, relative_error=False).detected
     assert not vcmd.detect(video, "bestagini", **SMALL, peak_ratio=2).detected
 
 
@@ -135,7 +140,7 @@ def test_threads_change_nothing_and_progress_and_phases_are_reported():
         np.full((60, 40, 40), 128, np.uint8),
         noise((1, 40, 40)).repeat(60, axis=0),
     ],
-    ids=["one frame", "two frames", "shorter than a block", "flat", "frozen"],
+    ids=["one frame", "two frames", "shorter than the gap", "flat", "frozen"],
 )
 def test_nothing_is_found_where_nothing_can_be_matched(video):
     result = vcmd.detect(video, "bestagini")

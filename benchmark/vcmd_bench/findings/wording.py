@@ -15,7 +15,7 @@ FINDING_MEANS = (
     "Watch the two regions before you rely on it."
 )
 SILENCE_MEANS = (
-    "No finding does not prove that the video is authentic. Material from another video, removed frames and generated "
+    "Finding nothing does not prove that the video is authentic. Splices from other videos, cut frames and generated "
     "content are not looked for, and a small, brief or heavily compressed copy can be missed."
 )
 

@@ -21,20 +21,23 @@ class Parameters:
     min_energy
         Blocks whose mean square is below this, in squared grey levels, are not searched for. Tuned.
     max_error
-        τ: the mean squared error between the two blocks, in squared grey levels, up to which they are copies. Tuned.
+        τ: the mean squared error between the two blocks up to which they are copies. Tuned.
+    relative_error
+        Whether the error is a share of the block's mean square, or else in squared grey levels, as published. Tuned.
     """
 
     shrink: int = 5
     peak_ratio: float = 0.6
-    block_frames: int = 20
+    block_frames: int = 10
     block_side: int = 16
-    min_gap: int = 10
-    min_energy: float = 0.1
-    max_error: float = 2.0
+    min_gap: int = 20
+    min_energy: float = 1.0
+    max_error: float = 0.85
+    relative_error: bool = True
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            if not 0 < getattr(self, field.name) < inf:
+            if field.type is not bool and not 0 < getattr(self, field.name) < inf:
                 raise ValueError(f"{field.name} must be positive and finite")
 
 
@@ -43,6 +46,6 @@ PRESETS = {"bestagini": Parameters()}
 EVIDENCE = {
     "peak_ratio": "correlation of A's motion with B, as a share of its correlation with itself",
     "confidence": "how far the correlation's peak stands above its average over time",
-    "error": "mean squared difference between the two blocks' motion, in squared grey levels; 0 is identical",
+    "error": "mean squared difference between the two blocks' motion over A's own: 0 is identical, about 2 unrelated",
 }
 """What each of a clone's measurements means."""

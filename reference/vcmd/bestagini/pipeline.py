@@ -47,6 +47,10 @@ def _fit_memory(job: Job, samples: int) -> None:
     job.threads = min(job.threads, (job.budget - resources.FIXED_BYTES - shared) // each)
 
 
+def _energy(block: NDArray[np.float32]) -> float:
+    return float(np.square(block).mean())
+
+
 def _blocks(residual: NDArray[np.float32], section: range, parameters: Parameters) -> tuple[Triple, list[Triple]]:
     """The blocks' size, and the corners of those in ``section`` that hold motion, in order of start time."""
     spans = range(section.start, section.stop - 1), range(residual.shape[1]), range(residual.shape[2])
@@ -58,7 +62,7 @@ def _blocks(residual: NDArray[np.float32], section: range, parameters: Parameter
     # The last block of each axis ends at the edge, so that no pixel is left out.
     times, tops, lefts = ([*span[:-side:side], span.stop - side] for span, side in zip(spans, size, strict=True))
     corners = product(times, tops, lefts)
-    return size, [c for c in corners if np.square(block_at(residual, c, size)).mean() >= parameters.min_energy]
+    return size, [c for c in corners if _energy(block_at(residual, c, size)) >= parameters.min_energy]
 
 
 def _most_confident(matches: list[Match], parameters: Parameters) -> Match:
@@ -68,7 +72,10 @@ def _most_confident(matches: list[Match], parameters: Parameters) -> Match:
 
 def _compare(residual: NDArray[np.float32], match: Match, size: Triple, parameters: Parameters) -> Clone:
     """Score a match by the narrower of its two margins, so that it reaches 1 only if it passes both tests."""
-    error = float(np.square(block_at(residual, match.origin, size) - block_at(residual, match.target, size)).mean())
+    block = block_at(residual, match.origin, size)
+    error = _energy(block - block_at(residual, match.target, size))
+    if parameters.relative_error:
+        error /= _energy(block)
     first, second = (_region(corner, size, parameters.shrink) for corner in (match.origin, match.target))
     return Clone(
         first=first,
