@@ -29,6 +29,11 @@ def entry(part: str, key: str, suffix: str) -> Path:
     return cache_dir() / part / key[:2] / f"{key}{suffix}"
 
 
+def is_entry(file: Path) -> bool:
+    """Whether ``file`` is in the cache, under a name that vcmd gave it."""
+    return file.is_relative_to(cache_dir()) and _OURS.fullmatch(file.name) is not None
+
+
 def mark_used(file: Path) -> None:
     """Put ``file`` last in line for pruning."""
     with contextlib.suppress(OSError):
@@ -61,7 +66,7 @@ def stored() -> list[Stored]:
     for part in PARTS:
         for file in (file for folder in cache_dir().glob(f"{part}-v[0-9]*") for file in folder.rglob("*")):
             with contextlib.suppress(FileNotFoundError):
-                if _OURS.fullmatch(file.name) and file.is_file():
+                if is_entry(file) and file.is_file():
                     stat = file.stat()
                     found.append(Stored(part, file, stat.st_size, max(stat.st_atime, stat.st_mtime)))
     return sorted(found, key=lambda item: item.used)

@@ -42,11 +42,11 @@ class _Entry(pydantic.BaseModel, extra="forbid", frozen=True):
         return value | {"folder": info.context} if isinstance(value, dict) and info.context else value
 
 
-class DatasetEntry(_Entry):
+class DatasetEntry(_Entry, frozen=True):
     """``attacks`` replaces the config's for this dataset."""
 
 
-class DetectorEntry(_Entry):
+class DetectorEntry(_Entry, frozen=True):
     """``attacks`` keeps the detector to those conditions; ``sweep`` makes a detector of each combination."""
 
     label: _Text | None = None

@@ -13,6 +13,7 @@ from vcmd import InputError
 from vcmd.resources import thread_count
 from vcmd_bench.config import Config, DatasetEntry, DetectorEntry
 from vcmd_bench.plugins.spec import REFERENCE, Detector, parse_detector
+from vcmd_bench.provenance import without_paths
 from vcmd_datasets import open_dataset
 from vcmd_datasets.attacks import parse_attack
 from vcmd_datasets.model import Dataset, Sample
@@ -79,7 +80,7 @@ def _expand(entry: DetectorEntry, threads: int | None) -> Iterator[Detector]:
             named = entry.label or (detector.label != spec and spec.startswith(f"{detector.label}="))
             shown = swept if named else detector.parameters
             settings = ", ".join(
-                f"{k}={Path(v).name if isinstance(v, str) else json.dumps(v)}" for k, v in shown.items()
+                f"{k}={without_paths(v) if isinstance(v, str) else json.dumps(v)}" for k, v in shown.items()
             )
             label = entry.label or detector.label
             yield replace(detector, label=f"{label} [{settings}]" if settings else label)

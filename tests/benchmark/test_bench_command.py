@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import vcmd
-from bench_kit import bench, project, write, write_clone_dataset  # noqa: F401
+from bench_kit import BRIGHT, bench, project, write, write_clone_dataset  # noqa: F401
 from vcmd.video import read_video
 from vcmd_bench.cli import main
 from vcmd_bench.records import read_run
@@ -102,3 +102,12 @@ def test_list_and_cache(capsys):
     assert run("cache") == 0 and entry.exists()
     assert str(Path("cache").absolute()) in capsys.readouterr().out
     assert run("cache", "--clear") == 0 and not entry.exists()
+
+
+def test_an_edit_that_weakens_a_detector_fails_the_gate():
+    bench("bright.py:detect", out="base")
+    bench("bright.py:detect", out="new")
+    assert run("compare", "base", "new") == 0
+    write("bright.py", BRIGHT.replace("200", "255"))
+    bench("bright.py:detect", out="new")
+    assert run("compare", "base", "new") == 1

@@ -25,7 +25,7 @@ class _Verdict(pydantic.BaseModel, strict=True):
 
     detected: bool | None = None
     score: float | None = None
-    seconds: float | None = pydantic.Field(None, ge=0, allow_inf_nan=False)
+    seconds: float | None = pydantic.Field(default=None, ge=0, allow_inf_nan=False)
 
 
 def _array(value: Any, what: str, shape: tuple[int, ...]) -> NDArray[Any]:

@@ -4,6 +4,7 @@ import hashlib
 import json
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -23,6 +24,11 @@ def pixels_sha256(video: Video) -> str:
 def alias(video_sha256: str) -> str:
     """The name under which a video is exported. It tells nothing, and is the same wherever the pixels are."""
     return video_sha256[:16]
+
+
+def _file_sha256(path: Path) -> str:
+    """A video that was built here is already named by a hash of all that made it."""
+    return path.stem if cache.is_entry(path) else sha256(path)
 
 
 def _truth_sha256(truth: Truth | None) -> str:
@@ -60,7 +66,8 @@ class Subject:
         self._sample, self.key = sample, sample.key()
         self._loaded: Loaded | None = None
         self._memo = cache.entry(cache.SCORES, digest("hashes", self.key), ".json")
-        self.video_sha256, self.file_sha256 = cache.read_json(self._memo) or ("", "")
+        known: list[str] = cache.read_json(self._memo) or ["", ""]
+        self.video_sha256, self.file_sha256 = known
         if not self.video_sha256:
             self.load()
 
@@ -72,7 +79,7 @@ class Subject:
             with ThreadPoolExecutor(1) as pool:
                 pixels = pool.submit(pixels_sha256, video)
                 truth = self._sample.truth()
-                truth_sha256, self.file_sha256 = _truth_sha256(truth), sha256(video.path)
+                truth_sha256, self.file_sha256 = _truth_sha256(truth), _file_sha256(video.path)
             self.video_sha256 = pixels.result()
             atomic_write(self._memo, json.dumps([self.video_sha256, self.file_sha256]))
             self._loaded = Loaded(video, truth, {"video_sha256": self.video_sha256, "truth_sha256": truth_sha256})

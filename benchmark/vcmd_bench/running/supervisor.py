@@ -114,6 +114,8 @@ class Supervisor:
         try:
             yield worker
         except RunFailed:
+            if self._closed:  # no fault of the detector's
+                raise InterruptedError("the benchmark was stopped") from None
             raise
         except BaseException:
             worker.process.stop()  # it may be waiting for an answer that will not come

@@ -83,9 +83,9 @@ class _Server:
         files = [inspect.getattr_static(sys.modules.get(name), "__file__", None) for name in names]
         return {file: digest for file in files if isinstance(file, str) and (digest := _local_sha256(file))}
 
-    def _load(self, detector: Detector) -> None:
+    def _load(self, detector: Detector) -> dict[str, str]:
         self._adapters[detector.target] = adapters.load(detector)
-        self._imported()
+        return self._imported()
 
     def _run(self, request: Request) -> dict[str, Any]:
         detector, meter = request.detector, Meter()
