@@ -28,7 +28,7 @@ def paired_frames(clone: Clone) -> list[tuple[int, int]]:
     return list(zip(frames[inside].tolist(), partners[inside].tolist(), strict=True))
 
 
-def _jpeg(picture: Frame, zoom: float) -> str:
+def _jpeg(picture: cv2.typing.MatLike, zoom: float) -> str:
     size = [max(1, round(length * zoom)) for length in picture.shape[1::-1]]
     shrunk = cv2.cvtColor(cv2.resize(picture, size, interpolation=cv2.INTER_AREA), cv2.COLOR_RGB2BGR)
     _, encoded = cv2.imencode(".jpg", shrunk, [cv2.IMWRITE_JPEG_QUALITY, 80])
