@@ -1,9 +1,12 @@
 """How kernels are compiled and where their machine code is kept."""
 
 import getpass
+import hashlib
 import os
+import re
 import tempfile
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -24,12 +27,28 @@ def _private_temp_dir() -> str:
     return str(folder)
 
 
+@cache
+def _digest(module: str) -> str:
+    """A hash of one of the package's modules and of all those that it imports from."""
+    path = Path(__file__).parents[1].joinpath(*module.split(".")).with_suffix(".py")
+    if not path.is_file():
+        return ""
+    source = path.read_text("utf-8")
+    digest = hashlib.sha256(source.encode())
+    for package, names in re.findall(r"^from (vcmd[\w.]*) import (\([^)]*\)|.*)", source, re.MULTILINE):
+        for imported in (package, *(f"{package}.{name}" for name in re.findall(r"\w+", names))):
+            digest.update(_digest(imported).encode())
+    return digest.hexdigest()
+
+
 def kernel(function: _Function) -> _Function:
     """Compile on first use, without the GIL, and cache the result in the first place that can be written.
 
     numba tries ``$NUMBA_CACHE_DIR``, the package and the home folder. After those come vcmd's cache and the
     temporary folder, so that a read-only install with a read-only home still compiles only once.
     """
+    # numba sees only edits to a kernel's own file. With this in its name, an edit to what it calls counts too.
+    function.__qualname__ += "_" + _digest(function.__module__)[:8]
     own = numba.config.CACHE_DIR
     for place in (lambda: own, lambda: str(cache_dir() / "kernels"), _private_temp_dir):
         try:

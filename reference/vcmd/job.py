@@ -17,6 +17,11 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 
+def spans(items: range, length: int) -> list[range]:
+    """``items`` cut into runs of ``length``, to share out among threads."""
+    return [items[start : start + length] for start in range(0, len(items), length)]
+
+
 @dataclass
 class Job:
     """What every built-in detector is given.

@@ -30,7 +30,7 @@ class Clone:
     Attributes
     ----------
     offset
-        ``(dt, dy, dx)`` from the centre of ``first`` to the centre of ``second``, in frames and pixels.
+        ``(dt, dy, dx)`` from the centre of ``first`` to its match in ``second``, in frames and pixels.
     rotation
         Degrees, anticlockwise as displayed, applied after any mirroring.
     reversed

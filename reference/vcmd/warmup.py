@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 
 def clip() -> NDArray[np.uint8]:
-    """Smooth, changing texture of shape ``(24, 96, 160)`` in which a block is copied 4 frames on and 84 pixels right."""
+    """Smooth, changing texture, ``(24, 96, 160)``, in which a block is copied by the offset ``(4, 4, 84)``."""
     from scipy.ndimage import gaussian_filter
 
     texture = gaussian_filter(np.random.default_rng(0).normal(size=(24, 96, 160)), (1, 2, 2))

@@ -27,9 +27,9 @@ class Field(NamedTuple):
 CELL_BYTES = 10
 
 
-def grid_shape(frames: int, height: int, width: int, step: int) -> tuple[int, int, int]:
-    """Cells of a field that samples every ``step``-th row and column."""
-    return frames, -(-height // step), -(-width // step)
+def grid_shape(shape: tuple[int, ...], step: int) -> tuple[int, int, int]:
+    """Cells of a field that samples every ``step``-th row and column of ``(T, H, W)`` pixels."""
+    return shape[0], -(-shape[1] // step), -(-shape[2] // step)
 
 
 @inline
@@ -59,5 +59,5 @@ def upsample(coarse: Field, fine: Field) -> None:
                     slope[c] = scale * _slope(here[max(c - 1, 0)], here[c], here[min(c + 1, columns - 1)])
                 out = fine.offsets[t, row, axis]
                 for x in range(len(out)):
-                    c = np.uint64(nearest[x])
-                    out[x] = np.int32(np.floor(value[c] + slope[c] * across[x] + np.float32(0.5)))
+                    cell = np.uint64(nearest[x])
+                    out[x] = np.int32(np.floor(value[cell] + slope[cell] * across[x] + np.float32(0.5)))

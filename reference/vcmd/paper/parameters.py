@@ -21,30 +21,33 @@ class Parameters:
     iterations: PositiveInt = 8
     """Of the search that starts from random offsets (paper)."""
     level1_iterations: PositiveInt = 6
-    """At level 1, which starts from level 2 (tuned)."""
+    """At level 1, which starts from level 2 and so needs fewer: a pair for each way of partitioning."""
     level0_iterations: PositiveInt = 2
     """At level 0, over the volume of interest: one forwards, one backwards."""
     random_candidates: PositiveInt = 10
     """Per cell and iteration (paper)."""
     min_offset: PositiveInt = 28
-    """Euclidean length over frames and pixels below which no match is tried (tuned)."""
+    """Euclidean length over frames and pixels below which no match is tried: a little under ``min_distance``."""
     min_distance: NonNegativeFloat = 32.0
-    """The same length, below which a match is dropped from the map: ties pile up at ``min_offset`` (tuned)."""
+    """The same length, below which a match is dropped from the map: ties pile up at ``min_offset``.
+
+    The still-image value of 50 would drop REWIND's shortest copy, which lies 34 frames from its source.
+    """
     median_radius: NonNegativeFloat = 4.0
     """Pixels (still)."""
     fit_radius: PositiveFloat = 6.0
     """Pixels (still)."""
-    level1_median_radius: NonNegativeFloat = 1.5
+    level1_median_radius: NonNegativeFloat = 1.0
     """Cells of level 1 (tuned)."""
     level1_fit_radius: PositiveFloat = 1.5
     """Cells of level 1 (tuned)."""
     max_residual: NonNegativeFloat = 300 / 113
     """Mean squared residual of the fit, in pixels²: 300 over a disc of 113 pixels (still)."""
-    min_area: NonNegativeInt = 300
+    min_area: NonNegativeInt = 150
     """Pixels of a region in one frame (tuned)."""
-    min_volume: NonNegativeInt = 5000
+    min_volume: NonNegativeInt = 6000
     """Pixels of a region over all its frames (tuned)."""
-    min_mutual: Annotated[float, Field(ge=0, le=1)] = 0.5
+    min_mutual: Annotated[float, Field(ge=0, le=1)] = 0.8
     """Share of a region that must point into the map (tuned)."""
     dilation: NonNegativeInt = 10
     """Pixels (still)."""
@@ -57,8 +60,8 @@ class Parameters:
 
 
 PRESETS = {
-    "basic-2d": Parameters(temporal=False, multiresolution=False, threshold=20_000),
-    "basic-3d": Parameters(temporal=True, multiresolution=False, threshold=20_000),
-    "fast-2d": Parameters(temporal=False, multiresolution=True, threshold=20_000),
-    "fast-3d": Parameters(temporal=True, multiresolution=True, threshold=20_000),
+    "basic-2d": Parameters(temporal=False, multiresolution=False, threshold=50_000),
+    "basic-3d": Parameters(temporal=True, multiresolution=False, threshold=50_000),
+    "fast-2d": Parameters(temporal=False, multiresolution=True, threshold=50_000),
+    "fast-3d": Parameters(temporal=True, multiresolution=True, threshold=50_000),
 }

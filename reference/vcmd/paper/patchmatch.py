@@ -5,7 +5,7 @@ numbers are a hash of seed, iteration and pixel, and partitions depend only on t
 threads cannot change the result.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -76,6 +76,11 @@ def _pixel(field: Field, t: int, row: int, column: int) -> tuple[int, int, int]:
 
 
 @inline
+def _offset(row: NDArray[np.int16], column: int | np.uint64) -> tuple[Any, Any, Any]:
+    return np.int64(row[0, column]), np.int64(row[1, column]), np.int64(row[2, column])
+
+
+@inline
 def _mix(state: np.uint32) -> np.uint32:
     state = np.uint32(np.uint32(state ^ (state >> np.uint32(16))) * np.uint32(0x7FEB352D))
     state = np.uint32(np.uint32(state ^ (state >> np.uint32(15))) * np.uint32(0x846CA68B))
@@ -105,7 +110,7 @@ def _keep_best(
             waiting += np.uint64(targets[i] >= 0)
     source = (frame * shape[1] + y) * shape[2] + x
     ahead = queue[0, _AHEAD:]
-    for n in range(min(_AHEAD, np.int64(waiting))):
+    for n in range(min(_AHEAD, int(np.int64(waiting)))):
         _fetch(features, queue[0, n])
     for n in range(np.int64(waiting)):
         _fetch(features, ahead[n])
@@ -152,11 +157,11 @@ def _propagate_along_row(search: Search, field: Field, box: Box, t: int, row: in
     frame, y, left = _pixel(field, t, row, 0)
     own, costs = field.offsets[t, row], field.costs[t, row]
     first = box[4] if direction > 0 else box[5] - 1
-    near = far = (np.int64(own[0, first]), np.int64(own[1, first]), np.int64(own[2, first]))
+    near = far = _offset(own, first)
     for n in range(1, box[5] - box[4]):
         column = first + direction * n
         cell, x = np.uint64(column), left + step * column
-        best = (np.int64(own[0, cell]), np.int64(own[1, cell]), np.int64(own[2, cell]))
+        best = _offset(own, cell)
         linear = (2 * near[0] - far[0], 2 * near[1] - far[1], 2 * near[2] - far[2])
         if near != best or linear != best:
             cost = costs[cell]
@@ -247,7 +252,10 @@ def initialize(search: Search, field: Field, box: Box) -> None:
 
 @kernel
 def sweep(search: Search, field: Field, box: Box, iteration: int) -> None:
-    """One iteration over a partition: forwards if ``iteration`` is even, backwards if it is odd."""
+    """One iteration over a partition: forwards if ``iteration`` is even, backwards if it is odd.
+
+    Search radii double from 1, and the last covers the whole video, however long it is.
+    """
     direction = 1 - 2 * (iteration % 2)
     batch = _new_batch(search, box[5] - box[4])
     radii = np.array([min(_ANYWHERE, 1 << min(k, 30)) for k in range(search.random_candidates)])

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vcmd.errors import InputError
-from vcmd.job import Job
+from vcmd.job import Job, spans
 from vcmd.paper import features, patchmatch, postprocessing, regions
 from vcmd.paper.field import CELL_BYTES, MAX_EXTENT, Field, grid_shape, upsample
 from vcmd.paper.parameters import Parameters
@@ -23,8 +23,12 @@ _RESIDENT_BYTES = 3
 """Per pixel: the video, one map, and the offsets of coherent regions."""
 
 
+def _section_shape(job: Job, step: int) -> tuple[int, int, int]:
+    return grid_shape((len(job.section), *job.frames.shape[1:]), step)
+
+
 def _new_field(job: Job, scratch: Scratch, step: int) -> Field:
-    frames, rows, columns = grid_shape(len(job.section), *job.frames.shape[1:], step)
+    frames, rows, columns = _section_shape(job, step)
     offsets = scratch.zeros((frames, rows, 3, columns), np.int16)
     return Field(offsets, scratch.zeros((frames, rows, columns), np.int32), (job.section.start, 0, 0), step)
 
@@ -35,7 +39,7 @@ def _patches(job: Job, field: Field, parameters: Parameters, share: float) -> li
 
 
 def _volumes(job: Job, patches: list[Patch], step: int, parameters: Parameters) -> list[list[Patch]]:
-    shape = grid_shape(*job.frames.shape, step)
+    shape = grid_shape(job.frames.shape, step)
     mutual = postprocessing.pointing_into_map(job, patches, shape, step, parameters.min_mutual)
     return [volume for volume in regions.volumes(mutual) if regions.size(volume) * step**2 >= parameters.min_volume]
 
@@ -51,7 +55,7 @@ def _basic(job: Job, search: Search, scratch: Scratch, parameters: Parameters) -
 def _refine(search: Search, coarse: Field, interest: NDArray[np.bool_], frames: range, iterations: int) -> Field | None:
     """Level 0 for a few frames, within the box around their volume of interest, and with no random search."""
     step, (_, height, width, _) = coarse.step, search.features.shape
-    box = cv2.boundingRect(interest[frames.start : frames.stop].any(axis=0).view(np.uint8))
+    box = cv2.boundingRect(interest[frames.start : frames.stop].view(np.uint8).max(axis=0))
     left, top, columns, rows = (step * cells for cells in box)
     if not columns:
         return None
@@ -76,9 +80,8 @@ def _multiresolution(job: Job, search: Search, scratch: Scratch, parameters: Par
     with job.phase("postprocessing"):
         found = list(chain.from_iterable(_volumes(job, _patches(job, level1, parameters, 0.03), step, parameters)))
         margin = parameters.dilation + parameters.fit_radius
-        interest = postprocessing.draw_map(job, found, grid_shape(*job.frames.shape, step), step, margin)
-    slabs = [job.section[start : start + _SLAB] for start in range(0, len(job.section), _SLAB)]
-    slabs = [slab for slab in slabs if interest[slab.start : slab.stop].any()]
+        interest = postprocessing.draw_map(job, found, grid_shape(job.frames.shape, step), step, margin)
+    slabs = [slab for slab in spans(job.section, _SLAB) if interest[slab.start : slab.stop].any()]
     patches: list[Patch] = []
     for start in range(0, len(slabs), 4 * job.threads):
         batch = slabs[start : start + 4 * job.threads]
@@ -94,7 +97,7 @@ def _multiresolution(job: Job, search: Search, scratch: Scratch, parameters: Par
 def _search(job: Job, parameters: Parameters) -> list[Patch]:
     shape = (*job.frames.shape, features.word_count(parameters.temporal))
     steps = (parameters.subsampling**2, parameters.subsampling) if parameters.multiresolution else (1,)
-    cells = [math.prod(grid_shape(len(job.section), *job.frames.shape[1:], step)) for step in steps]
+    cells = [math.prod(_section_shape(job, step)) for step in steps]
     planned = [4 * math.prod(shape), *(CELL_BYTES * count for count in cells)]
     scratch = Scratch(job.budget, _RESIDENT_BYTES * job.frames.size, planned)
     with job.phase("features"):
@@ -111,7 +114,7 @@ def run(job: Job, parameters: Parameters) -> Detection:
     patches = _search(job, parameters)
     with job.phase("postprocessing"):
         found = _volumes(job, patches, 1, parameters)
-        shape = grid_shape(*job.frames.shape, 1)
+        shape = grid_shape(job.frames.shape, 1)
         mask = postprocessing.draw_map(job, list(chain.from_iterable(found)), shape, 1, parameters.dilation)
         score = float(np.count_nonzero(mask))
         if score <= parameters.threshold:

@@ -42,7 +42,7 @@ def size(volume: list[Patch]) -> int:
     return sum(patch.offsets.shape[1] for patch in volume)
 
 
-def _bounds(points: NDArray[np.int64], grow: int, shape: tuple[int, ...]) -> Region:
+def _bounds(points: NDArray[np.integer], grow: int, shape: tuple[int, ...]) -> Region:
     low = np.clip(points.min(axis=0) - (0, grow, grow), 0, np.array(shape) - 1).tolist()
     high = np.clip(points.max(axis=0) + 1 + np.array((0, grow, grow)), 1, shape).tolist()
     return Region((low[0], high[0]), (low[1], low[2], high[1], high[2]))
@@ -62,9 +62,9 @@ def _clone(volume: list[Patch], grow: int, shape: tuple[int, ...]) -> Clone:
         slopes = np.linalg.lstsq(design[keep], (target - source)[keep], rcond=None)[0]
         error = np.linalg.norm(design @ slopes - (target - source), axis=1)
         keep = error <= 2 * np.median(error) + 1
-    linear = slopes[:3].T + np.eye(3)
+    matrix = np.column_stack([slopes[:3].T + np.eye(3), slopes[3] - source.mean(axis=0) @ slopes[:3]])
     first, second = _bounds(source[keep], grow, shape), _bounds(target[keep], grow, shape)
-    return describe_clone(first, second, linear[1:, 1:], linear[0, 0], score=float(size(volume)))
+    return describe_clone(first, second, matrix, score=float(size(volume)))
 
 
 def _overlap(one: Region, other: Region) -> float:
