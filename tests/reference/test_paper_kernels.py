@@ -1,11 +1,11 @@
-import naive
 import numpy as np
 import pytest
-import scenes
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
+import naive
+import scenes
 from vcmd.paper import features, fitting, patchmatch, postprocessing
 from vcmd.paper.field import Field, grid_shape, upsample
 

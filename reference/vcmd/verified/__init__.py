@@ -1,0 +1,1 @@
+"""`verified`: sparse Zernike matches propose clones, and the pixels decide."""
