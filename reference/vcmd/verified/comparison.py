@@ -171,6 +171,7 @@ def _judge(
     _energy(near, _window(video[t], box, 0, 2), across)
     change = _own_change(video, t, box, near)
     chance = np.zeros(shape, np.float32) if in_place else np.minimum(down, across)
+    flicker = np.float32(0 if in_place else _CODING_NOISE)  # unrelated flat areas step up and down together
     margin = np.float32(_IN_PLACE_MARGIN if in_place else _MARGIN)
     agrees, supports = np.empty((2, *shape), np.uint8)
     difference, busyness = np.empty((2, *shape), np.float32)
@@ -178,7 +179,7 @@ def _judge(
         own, lit_row = near[y + REACH, REACH:], lit[y + REACH, REACH:]
         for x in range(shape[1]):
             difference[y, x] = own[x] - lit_row[x]
-            chance[y, x] = max(chance[y, x], change[y, x])
+            chance[y, x] = max(chance[y, x], change[y, x] - flicker)
             busyness[y, x] = np.sqrt(
                 (down[y, x] + across[y, x]) / np.float32(4) + min(change[y, x], np.float32(100)) + np.float32(4)
             )

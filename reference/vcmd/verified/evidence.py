@@ -20,11 +20,11 @@ _RELIT = 1.3
 """Times its residual that a clone counts as if its brightness had to be fitted."""
 _RESAMPLING = 0.012
 """Energy of rounding, which a resampled copy cannot be without: a match that is closer still is merely flat."""
-_SAME_OBJECT_TIMING = 300.0
-"""Timing ratio needed of a match that motion may explain, as when a forger pastes the scene onto itself."""
+_SAME_OBJECT = 300.0
+"""Ratio needed of a match that motion may explain, as when a forger pastes the scene onto itself."""
 _MIN_DETAIL = 4.0
 """Texture ratio below which the timing of a moved copy counts for less: flat areas flicker together."""
-_LENIENCE = (2.6, 1.6)
+_LENIENCE = (2.0, 1.4)
 """Times the residual that timing and texture may have if the copy moved by whole pixels, as look-alikes seldom do."""
 _FAINT = 1.0
 """Energy of change below which a codec's own cycles can repeat it, though only briefly and in small patches."""
@@ -42,7 +42,7 @@ class Evidence(NamedTuple):
 
     def of_one_object(self) -> "Evidence":
         """What is left if the two sides may be one object, seen twice."""
-        return self._replace(texture=0.0, timing=self.timing if self.timing >= _SAME_OBJECT_TIMING else 0.0)
+        return self._replace(texture=0.0, timing=self.timing if self.timing >= _SAME_OBJECT else 0.0)
 
 
 def _worth(ratio: float, at_threshold: float, size: float) -> float:
@@ -107,11 +107,11 @@ def _measure_slice(video: NDArray[np.uint8], level: Level, piece: Slice, turn: i
     found = Evidence(timing, texture, residual, piece.area, 1)
     if not wary:
         return found
-    if innocence.is_text(video, piece):
+    if innocence.is_text(video, piece) or innocence.is_coding_block(transform, window):
         return found._replace(timing=0.0, texture=0.0)
     again = is_seen_again(level.path, t, (float(y), float(x)), partner, there)
     if innocence.within_reach(abs(partner - t), math.dist((y, x), there)):
-        found = found._replace(timing=found.of_one_object().timing)
+        found = found._replace(timing=0.0, texture=texture if texture >= _SAME_OBJECT else 0.0)
     if again and not transform.in_place:
         return found.of_one_object()
     return found._replace(texture=0.0) if again or innocence.is_frozen_overlay(video, t, result) else found

@@ -1,4 +1,4 @@
-"""Tests for things that match without being forged: one object seen twice, and graphics laid over the picture."""
+"""Tests for things that match without being forged: one object seen twice, graphics, and a codec's blocks."""
 
 import cv2
 import numpy as np
@@ -9,6 +9,8 @@ from vcmd.verified.comparison import Box, Comparison, compare
 from vcmd.verified.levels import Level
 from vcmd.verified.repeats import MIN_LAG
 from vcmd.verified.tracing import Slice
+from vcmd.verified.transform import Transform
+from vcmd.verified.windows import Window
 
 _MAX_SPEED = 60
 """Pixels a frame."""
@@ -19,6 +21,9 @@ _LIVE = 0.5
 """Energy of change from which a picture is live."""
 _FROZEN = 0.03
 """Share of a live picture's change below which a region is a graphic."""
+_BLOCK = 8
+_BANDING = 1.0
+"""Energy of texture below which there are only steps of a grey level or two."""
 _LINE_HEIGHT = 0.15
 """Of the frame: the tallest line of text."""
 
@@ -55,6 +60,12 @@ def is_frozen_overlay(video: NDArray[np.uint8], t: int, result: Comparison) -> b
     step = max(1, min(video.shape[1:]) // 48)
     change = float(np.median(cv2.absdiff(video[t], video[other])[::step, ::step])) ** 2 / 3  # as the blur leaves it
     return change > _LIVE and cv2.mean(result.change, result.supports)[0] < _FROZEN * change
+
+
+def is_coding_block(transform: Transform, window: Window) -> bool:
+    """Whether a nearly flat disc moved along the codec's grid: smooth walls are drawn from a few kinds of block."""
+    on_grid = not transform.resamples and not transform.in_place and not (transform.matrix[:, 2] % _BLOCK).any()
+    return on_grid and window.texture < _BANDING
 
 
 def is_text(video: NDArray[np.uint8], piece: Slice) -> bool:

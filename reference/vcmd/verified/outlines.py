@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from vcmd.job import Job
 from vcmd.verified.comparison import REACH, Box, Pairing, compare
-from vcmd.verified.tracing import Slice, far_image, spread
+from vcmd.verified.tracing import Slice, far_image, spread, without_strays
 
 _NEARBY_FRAMES = 2
 """To either side, whose support vouches for a frame's flat parts."""
@@ -50,10 +50,8 @@ def _swept_hull(video: NDArray[np.uint8], slices: list[Slice]) -> NDArray[np.int
     counts = np.zeros(video.shape[1:], np.float32)
     for piece in slices:
         counts[piece.box.slices] += piece.support
-    swept = (counts > 0).view(np.uint8)
-    _, labels = cv2.connectedComponents(cv2.dilate(swept, _SQUARE))
-    mass = np.bincount(labels.ravel(), counts.ravel())
-    hull = np.asarray(cv2.convexHull(cv2.findNonZero(swept * (mass >= _STRAY * mass.max())[labels])), np.int32)
+    swept = without_strays((counts > 0).view(np.uint8), counts, _STRAY)
+    hull = np.asarray(cv2.convexHull(cv2.findNonZero(swept)), np.int32)
     rows, columns = video.shape[1], video.shape[2]
     if cv2.contourArea(hull) > _WHOLE_FRAME * counts.size:
         energies = (compare(video, piece.pairing, Box(0, 0, rows, columns)).energy for piece in spread(slices, 12))

@@ -21,7 +21,11 @@ _QUIET_FRAMES = 40
 """Frames that a clone may go on agreeing without support: a frozen moment within it."""
 _LOST_FRAMES = 2
 """Frames in a row that may disagree: one that a faster copy skips, or one that is badly coded."""
+_TELLING = 30.0
+"""Energy of chance mismatch beyond which a pixel tells no more about the noise."""
 _FIT_PIXELS = 2400
+_STRAY = 0.15
+_NEIGHBOURLY = np.ones((9, 9), np.uint8)
 _SPECK = np.ones((3, 3), np.uint8)
 
 
@@ -51,12 +55,24 @@ class Extent(NamedTuple):
     sliding: bool  # whether the offset may change from frame to frame
 
 
+def without_strays(inside: NDArray[np.uint8], weights: NDArray[np.number], share: float) -> NDArray[np.uint8]:
+    """``inside``, less the isolated patches that weigh under ``share`` of the heaviest."""
+    count, labels = cv2.connectedComponents(cv2.dilate(inside, _NEIGHBOURLY))
+    if count <= 2:
+        return inside
+    chosen = inside.view(np.bool_)
+    mass = np.bincount(labels[chosen], weights[chosen], count)
+    return np.asarray(inside * (mass >= share * mass.max())[labels], np.uint8)
+
+
 def _slice(video: NDArray[np.uint8], pairing: Pairing, around: Box, reach: int | None) -> Slice:
     """The support near ``around``, followed outwards until it ends or spans ``reach`` pixels to either side."""
     box = around.grown(_MARGIN, video.shape)
     while True:
         supports = compare(video, pairing, box).supports
         support = np.asarray(cv2.morphologyEx(supports, cv2.MORPH_OPEN, _SPECK, borderValue=0), np.uint8)
+        if not pairing.transform.in_place:
+            support = without_strays(support, support, _STRAY)
         bounds, area = box.around(support), cv2.countNonZero(support)
         enough = reach is not None and box.area >= (2 * reach) ** 2
         if enough or area < _MIN_SUPPORT or box.union(bounds.grown(2, video.shape)) == box:
@@ -142,7 +158,7 @@ def _walk(video: NDArray[np.uint8], first: Slice, side: int, start: Start, exten
                 options.append(_realigned(video, pairing, last))
             found = _next_slice(video, options, found, last, around, extent.reach)
             pairing = found.pairing
-        if found.area >= max(_MIN_SUPPORT, 0 if agrees else last.area / 8):
+        if found.area >= max(_MIN_SUPPORT, 0 if agrees else last.area / 4):
             yield found
             stalled = pairing.partner == last.pairing.partner
             around = clipped(found).union(around) if 2 * found.area < last.area else clipped(found)
@@ -192,13 +208,21 @@ def pixels_of(slices: list[Slice]) -> Pixels:
 
 
 def noise_level(video: NDArray[np.uint8], pairings: list[tuple[Pairing, Box]]) -> float:
-    """The typical residual where the two sides match far better than by chance."""
-    ratios = []
+    """The typical residual where the two sides match far better than by chance.
+
+    Pixels count by their detail: compression makes flat areas equal, copied or not, and they would pass for exact.
+    """
+    ratios, weights = [], []
     for pairing, box in pairings:
         result = compare(video, pairing, box)
         telling = result.chance > 3 * result.energy + 0.01
-        ratios.append((result.energy / result.busyness)[telling if telling.sum() >= _MIN_SUPPORT else ...].ravel())
-    return float(np.median(np.concatenate(ratios)))
+        chosen = telling if telling.sum() >= _MIN_SUPPORT else ...
+        ratios.append((result.energy / result.busyness)[chosen].ravel())
+        weights.append(np.clip(result.chance[chosen], 1e-3, _TELLING).ravel())
+    step = sum(map(len, ratios)) // _FIT_PIXELS + 1
+    return float(
+        np.quantile(np.concatenate(ratios)[::step], 0.5, method="inverted_cdf", weights=np.concatenate(weights)[::step])
+    )
 
 
 def refit(video: NDArray[np.uint8], start: Start, slices: list[Slice]) -> Start:

@@ -42,6 +42,7 @@ class Finding:
     slices: list[Slice]
     evidence: Evidence
     score: float
+    scale: int  # of the level at which the evidence was measured
     _boxes: dict[int, list[Box]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -99,9 +100,8 @@ def _trial(video: NDArray[np.uint8], candidate: Candidate, parameters: Parameter
     if not slices:
         return None
     found = discounted(evidence.measure(video, level, slices, parameters))
-    return Finding(
-        start, slices, found, evidence.score(found, not start.pairing.transform.resamples, video[0].size, parameters)
-    )
+    score = evidence.score(found, not start.pairing.transform.resamples, video[0].size, parameters)
+    return Finding(start, slices, found, score, level.scale)
 
 
 def _complete(job: Job, trial: Finding, parameters: Parameters) -> Finding:
@@ -121,7 +121,7 @@ def _complete(job: Job, trial: Finding, parameters: Parameters) -> Finding:
         start = tracing.refit(video, start, wider)
     slices = tracing.trace(video, start, Extent(len(video), None, sure), job) or slices
     sizes = {"area": float(np.median([piece.area for piece in slices])), "frames": len(slices)}
-    return Finding(start, slices, trial.evidence._replace(**sizes), trial.score)
+    return Finding(start, slices, trial.evidence._replace(**sizes), trial.score, trial.scale)
 
 
 def _join(findings: list[Finding], new: Finding) -> None:
@@ -163,7 +163,8 @@ def _is_explained(
         ):
             return True
     return any(
-        _maps_alike(failure.start.pairing.transform, here, there, scale)
+        failure.scale == scale
+        and _maps_alike(failure.start.pairing.transform, here, there, scale)
         and failure.covers(candidate.frame, here, 0) + failure.covers(candidate.partner, there, 0) > timed
         for failure in failures
     )

@@ -1,0 +1,101 @@
+"""Each phase's kernels on one thread, and a look at their machine code."""
+
+import platform
+import re
+
+import numba
+import numpy as np
+import pytest
+
+import naive
+import vcmd
+from vcmd import warmup
+from vcmd.paper import features, fitting, patchmatch
+from vcmd.paper.field import Field, grid_shape
+from vcmd.scratch import Scratch
+from vcmd.verified import anchors, comparison, hashing, motion, repeats, rivals
+
+both_features = pytest.mark.parametrize("temporal", [False, True], ids=["2d", "3d"])
+
+
+@pytest.fixture
+def job(street):
+    return naive.job_for(street(24))
+
+
+def timed(benchmark, job, work):
+    result = benchmark.pedantic(work, rounds=2, warmup_rounds=1)
+    benchmark.extra_info["s_per_mpixel"] = benchmark.stats["min"] / job.frames.size * 1e6
+    return result
+
+
+@both_features
+def test_features(benchmark, job, temporal):
+    out = np.zeros((*job.frames.shape, features.word_count(temporal)), np.uint32)
+    timed(benchmark, job, lambda: features.extract(job, temporal, out))
+    assert out.any()
+
+
+@both_features
+def test_one_patchmatch_iteration(benchmark, job, temporal):
+    frames, rows, columns = shape = grid_shape(job.frames.shape, 1)
+    field = Field(np.zeros((frames, rows, 3, columns), np.int16), np.zeros(shape, np.int32), (0, 0, 0), 1)
+    search = patchmatch.Search(naive.packed_features(job.frames, temporal), 28, 10, 0)
+    patchmatch.match(job, search, field, 1)
+    before, iterations = field.costs.sum(), iter(range(1, 9))
+    timed(benchmark, job, lambda: patchmatch.sweep(search, field, (0, frames, 0, rows, 0, columns), next(iterations)))
+    assert field.costs.sum() < before
+
+
+def test_median_and_fit(benchmark, job):
+    planes = np.random.default_rng(0).integers(-300, 300, (3, *job.frames.shape[1:]), np.int16)
+    fits = timed(
+        benchmark, job, lambda: [fitting.dense_linear_fit(fitting.median_filter(planes, 4), 6) for _ in job.frames]
+    )
+    assert fits[0].min() > 0
+
+
+def test_anchors(benchmark, job):
+    assert timed(
+        benchmark, job, lambda: anchors.extract(job, job.frames, 3, Scratch(job.budget, 0, []), 0)
+    ).starts.any()
+
+
+def test_hashing(benchmark, job):
+    found = anchors.extract(job, job.frames, 3, Scratch(job.budget, 0, []), 0)
+    motion.follow(job, found, 0)
+    assert timed(benchmark, job, lambda: hashing.match(job, found, 2, 3, 0)).partners.any()
+
+
+def test_repeats(benchmark, job):
+    tops = repeats.corners(job.frames.shape[1])
+    assert len(timed(benchmark, job, lambda: [repeats.search(job.frames, top, job.section) for top in tops])) == len(
+        tops
+    )
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="the patterns are x86's")
+@pytest.mark.parametrize(
+    ("kernel", "instruction"),
+    [
+        (features._extract_tile, r"vfmadd\w+ps"),
+        (features._extract_tile, "vsqrtps"),
+        (patchmatch.sweep, "vpmulld"),
+        (patchmatch.sweep, "vcvtdq2ps"),
+        (fitting._median, "vpcmpgtw"),
+        (fitting._fit, r"vfmadd\w+ps"),
+        (anchors._extract, r"vfmadd\w+ps"),
+        (hashing._hash, r"vfmadd\w+ps"),
+        (rivals.texture, "vpaddw"),
+        (comparison._judge, r"vfmadd\w+ps"),
+    ],
+    ids=lambda value: getattr(value, "__name__", ""),
+)
+def test_the_hot_loop_uses_wide_vectors(kernel, instruction):
+    """Cached code cannot be inspected, so each kernel is compiled again, with all that it calls."""
+    again = numba.njit(**{name: kernel.targetoptions[name] for name in ("fastmath", "error_model")})(kernel.py_func)
+    for detector in ("fast-2d", "verified"):
+        vcmd.detect(warmup.clip(), detector)
+    signature = kernel.signatures[0]
+    again.compile(signature)
+    assert re.search(rf"({instruction})\s.*[yz]mm", again.inspect_asm(signature))
