@@ -23,7 +23,7 @@ def record(video="a", detector="mine", forged=True, *, tp=80, fp=20, detected=No
     row |= {"status": "ok", "clip": video, "frames": 10, "rows": 40, "columns": 50, "mpixels": 0.02}
     row |= {"video_sha256": f"{video}-{forged:d}"}
     if forged:
-        row |= {"truth": "apart", "truth_pixels": 100, "rho_max": 4.0, "d_max": 3, "truth_sha256": video}
+        row |= {"truth": "both", "truth_pixels": 100, "rho_max": 4.0, "d_max": 3, "truth_sha256": video}
     if columns.get("status", "ok") == "ok":
         tp, fp = (tp * forged, fp) if detected else (0, 0)
         row |= {"detected": detected, "score": tp + fp, "marked": tp + fp, "wall_s": 0.01, "cpu_s": 0.02, "threads": 2}

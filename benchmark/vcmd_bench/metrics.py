@@ -96,9 +96,9 @@ def describe_video(truth: "Truth | None", shape: tuple[int, ...]) -> dict[str, A
     if truth is None:
         return size
     _check_shape("the ground truth", truth.mask, shape)
-    rho_max, d_max = geometry(truth.mask if truth.copy is None else truth.copy)
+    rho_max, d_max = geometry(truth.mask)
     return size | {
-        "truth": "pasted" if truth.pasted_only else "both" if truth.copy is None else "apart",
+        "truth": "pasted" if truth.pasted_only else "both",
         "truth_pixels": _count(truth.mask),
         "rho_max": rho_max,
         "d_max": d_max,

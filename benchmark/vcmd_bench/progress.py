@@ -1,12 +1,44 @@
-"""What a benchmark says on standard error while it runs."""
+"""What a command says on standard error while it runs: messages, and progress with time remaining."""
 
 import itertools
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import timedelta
+from time import monotonic
 
-from vcmd_bench.findings.progress import progress
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+from vcmd import job
 from vcmd_bench.markup import plain
+
+LOG_INTERVAL_S = 10.0
+"""Where there is no terminal to redraw, a line is written this often."""
+
+
+@contextmanager
+def progress(title: str) -> Iterator[job.Progress]:
+    """Show one stage of the work. The callback takes a phase's name, which may be empty, and the share done."""
+    console = Console(stderr=True)
+    columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn(), TextColumn("{task.fields[state]}")
+    start = logged = monotonic()
+    with Progress(*columns, console=console, transient=True, disable=not console.is_interactive) as bar:
+        task = bar.add_task(title, total=None, state="")
+
+        def report(phase: str, done: float) -> None:
+            nonlocal logged
+            if done <= 0:
+                return
+            now = monotonic()
+            left = timedelta(seconds=round((now - start) * (1 - done) / done))
+            name, state = f"{title} ({phase})" if phase else title, f"{done:.0%}, about {left} left"
+            bar.update(task, description=name, total=1, completed=done, state=state)
+            if bar.disable and now - logged >= LOG_INTERVAL_S:
+                logged = now
+                console.out(f"{name}: {state}", highlight=False)
+
+        yield report
 
 
 def say(message: str) -> None:

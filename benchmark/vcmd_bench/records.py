@@ -70,8 +70,8 @@ class Record(pydantic.BaseModel, frozen=True, extra="forbid"):
     frames: _Count | None = None
     rows: _Count | None = None
     columns: _Count | None = None
-    truth: Literal["", "apart", "both", "pasted"] = ""
-    """What the truth marks: source and copy apart, both as one, the pasted pixels alone, or nothing."""
+    truth: Literal["", "both", "pasted"] = ""
+    """What the truth marks: both source and copy, the pasted pixels alone, or nothing."""
     truth_pixels: _Count | None = None
     rho_max: _Amount | None = None
     d_max: _Count | None = None

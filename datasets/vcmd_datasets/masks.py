@@ -36,7 +36,7 @@ def read_mask(path: str | os.PathLike[str], shape: tuple[int, ...] | None = None
     if not path.exists():
         raise InputError(f"{path}: no such file or folder")
     try:
-        mask = _marked(_labels(path))
+        mask = _marked(read_labels(path))
     except InputError:
         raise
     except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
@@ -52,7 +52,8 @@ def check_shape(path: Path, mask: tuple[int, ...], video: tuple[int, ...]) -> No
         raise InputError(f"{path}: the mask has shape {tuple(mask)}, its video {tuple(video)} (frames, rows, columns)")
 
 
-def _labels(path: Path) -> NDArray[Any]:
+def read_labels(path: Path) -> NDArray[Any]:
+    """The values that a mask file or folder holds, ``(T, H, W)``, before they are taken as marked or not."""
     if path.is_dir():
         files = image_files(path)
         labels = _stack(_image_labels(file) for file in files)

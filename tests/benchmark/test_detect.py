@@ -13,8 +13,9 @@ import pytest
 import vcmd
 from vcmd import Clone, Detection, Region
 from vcmd.video import iter_rgb, write_video
+from vcmd_bench import progress
 from vcmd_bench.cli import main
-from vcmd_bench.findings import excerpts, outputs, progress
+from vcmd_bench.findings import excerpts, outputs
 from vcmd_bench.findings.case import timecode
 
 SHAPE = 24, 65, 97

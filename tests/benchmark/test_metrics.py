@@ -85,10 +85,8 @@ def test_no_pixel_figures_without_a_mask_or_a_truth():
     assert "f_measure" not in score(COPY, None)
 
 
-def test_geometry_measures_the_copy_where_it_is_known():
-    apart = score(None, Truth(COPY | SOURCE, SOURCE, COPY))
-    assert (apart["rho_max"], apart["d_max"]) == (math.sqrt(8 / math.pi), 3)
-    together = score(None, Truth(COPY | SOURCE))
+def test_geometry_measures_source_and_copy_together():
+    together = score(None, Truth(COPY | SOURCE, SOURCE, COPY))
     assert (together["rho_max"], together["d_max"]) == (math.sqrt(12 / math.pi), 4)
     assert metrics.geometry(np.ones((300, 2, 2), bool))[1] == 300
 

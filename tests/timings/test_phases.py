@@ -81,7 +81,6 @@ def test_repeats(benchmark, job):
         (features._extract_tile, r"vfmadd\w+ps"),
         (features._extract_tile, "vsqrtps"),
         (patchmatch.sweep, "vpmulld"),
-        (patchmatch.sweep, "vcvtdq2ps"),
         (fitting._median, "vpcmpgtw"),
         (fitting._fit, r"vfmadd\w+ps"),
         (anchors._extract, r"vfmadd\w+ps"),

@@ -42,7 +42,7 @@ def detect(
     from vcmd_bench.findings import folder, wording
     from vcmd_bench.findings.case import Case
     from vcmd_bench.findings.outputs import write_outputs
-    from vcmd_bench.findings.progress import progress
+    from vcmd_bench.progress import progress
     from vcmd_datasets.storage import sha256
 
     # Whatever can be refused is refused before the video is decoded.

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from vcmd import Detection, InputError
 from vcmd.video.stills import IMAGE_SUFFIXES
-from vcmd_datasets.masks import _labels
+from vcmd_datasets.masks import read_labels
 
 MAP_THRESHOLD = 0.5
 """A map with no mask marks the pixels above this."""
@@ -117,7 +117,7 @@ def _read_verdict(file: Path | None) -> _Verdict:
 def _read_pixels(path: Path) -> NDArray[Any]:
     """The values as they were saved. Unlike a truth's, they may be grades, so they are not made binary."""
     try:
-        return np.array(_labels(path))
+        return np.array(read_labels(path))
     except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"cannot read {path.name}: {error}") from error
 

@@ -146,7 +146,7 @@ def _dataset_table(title: str, facts: Sequence[dict[str, Any]], notes: Sequence[
 def table_one(results: Results, cases: Sequence[Case]) -> Table:
     """Size and truth geometry of one dataset's forged videos."""
     facts = video_facts(cases)
-    regions = {"apart": "the copy", "pasted": "the pasted pixels", "both": "source and copy together"}
+    regions = {"pasted": "the pasted pixels", "both": "source and copy together"}
     measured = " or ".join(text for truth, text in regions.items() if any(row["truth"] == truth for row in facts))
     notes = ["size: rows × columns. rot., flp.: a rotated or a reversed variant was run."]
     if measured:
