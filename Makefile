@@ -21,6 +21,7 @@ gate: .venv/installed
 
 baseline: .venv/installed
 	$(BIN)/vcmd bench --config tests/baseline.toml --out vcmd-gate
+	mkdir -p tests/baseline
 	cp vcmd-gate/results.csv vcmd-gate/run.json tests/baseline/
 
 timings: .venv/installed

@@ -30,12 +30,18 @@ def test_defaults():
     assert tuple(detector.label for detector, _ in assign_detectors(config)) == vcmd.DETECTORS
 
 
-@pytest.mark.parametrize("name", ["demo", "paper"])
-def test_shipped_configs_hold_the_protocol_and_the_phase_bars(name):
+@pytest.mark.parametrize(
+    ("name", "attacks", "on_one_thread"),
+    [
+        ("paper", "plain qf=10 qf=15 qf=20 rotate=5 rotate=25 rotate=45 flip", "basic-2d basic-3d fast-2d fast-3d"),
+        ("demo", "plain qf=20 rotate=25 flip", "fast-2d fast-3d"),
+    ],
+)
+def test_shipped_configs_hold_the_protocol_and_the_phase_bars(name, attacks, on_one_thread):
     config = load_config(name, threads=4)
-    assert config.attacks == ["plain", "qf=10", "qf=15", "qf=20", "rotate=5", "rotate=25", "rotate=45", "flip"]
+    assert config.attacks == attacks.split()
     runs = {(detector.target, detector.threads) for detector, _ in assign_detectors(config)}
-    assert runs == {(name, 4) for name in vcmd.DETECTORS} | {(name, 1) for name in vcmd.DETECTORS[:4]}
+    assert runs == {(name, 4) for name in vcmd.DETECTORS} | {(name, 1) for name in on_one_thread.split()}
 
 
 def test_flags_replace_a_config_and_only_its_attacks_may_be_skipped():
