@@ -24,7 +24,7 @@ def code(spec=None, config=None):
 
 def test_defaults():
     assert load_config() == load_config("demo")
-    assert len(load_config(detectors=["fast-2d"]).attacks) == 8
+    assert len(load_config(detectors=["fast-2d"]).attacks) == 4
     config = load_config(datasets=[TINY])
     assert config.attacks == ["plain"]
     assert tuple(detector.label for detector, _ in assign_detectors(config)) == vcmd.DETECTORS
