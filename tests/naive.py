@@ -62,3 +62,8 @@ def affine_residual(planes, y, x, radius):
     rows, columns = np.clip(steps + np.array((y, x)), 0, np.array(planes.shape[1:]) - 1).T
     design, values = np.column_stack([steps, np.ones(len(steps))]), planes[:, rows, columns].T.astype(float)
     return ((design @ np.linalg.lstsq(design, values, rcond=None)[0] - values) ** 2).sum()
+
+
+def best_run(values):
+    """The largest sum of consecutive values; 0 for none."""
+    return max(sum(values[start:stop]) for stop in range(len(values) + 1) for start in range(stop + 1))

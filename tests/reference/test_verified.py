@@ -145,3 +145,26 @@ def titled(frames):
 )
 def test_innocent_edits_are_no_forgery(water, edit):
     assert not vcmd.detect(edit(water)).detected
+
+
+def test_a_still_coded_in_short_groups_is_no_forgery(tmp_path):
+    options = {"g": "15", "bf": "2", "b": "300000"}
+    write_video(
+        tmp_path / "still.avi", scenes.still(100, 120, 224), codec="mpeg2video", options=options, pix_fmt="yuv420p"
+    )
+    frames = vcmd.read_video(tmp_path / "still.avi")
+    assert vcmd.detect(frames, rule_out_recurrence=False).detected
+    assert not vcmd.detect(frames).detected
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_an_echo_shows_a_copy_whose_noise_is_half_drowned(direction):
+    pristine = scenes.with_noise(scenes.still(80, 160, 220))
+    forged, truth = scenes.paste(pristine, range(4, 34), range(44, 74)[::direction], (80, 90), (80, 90), 60)
+    forged, pristine = (scenes.with_noise(frames, 2, seed=2) for frames in (forged, pristine))
+    clone = only_clone(forged, truth)
+    assert (clone.first.frames, clone.second.frames, clone.reversed) == ((4, 34), (44, 74), direction < 0)
+    assert "echo" in clone.evidence
+    assert not vcmd.detect(forged, echoes=False).detected
+    assert not vcmd.detect(pristine).detected
+    assert vcmd.detect(forged, section=(44, 74)).detected

@@ -8,7 +8,7 @@ from scipy import ndimage
 import naive
 import scenes
 from vcmd.scratch import Scratch
-from vcmd.verified import anchors, hashing, motion, repeats, rivals, windows
+from vcmd.verified import anchors, echoes, hashing, motion, repeats, rivals, windows
 from vcmd.verified.comparison import Box, Pairing, compare
 from vcmd.verified.transform import Transform
 
@@ -107,3 +107,18 @@ def test_residual_energy_equals_plain_filters():
     np.testing.assert_allclose(
         result.energy, cv2.blur(ndimage.convolve(difference, BLUR) ** 2, (5, 5))[5:40, 8:50], rtol=1e-4
     )
+
+
+@given(st.integers(0, 1000), st.integers(0, 12))
+def test_runs_along_diagonals_equal_an_exhaustive_search(seed, first):
+    scores = np.random.default_rng(seed).normal(0, 5, (8, 20)).astype(np.float32)
+    rows, columns = np.indices(scores.shape) + np.array([[[first]], [[0]]])
+    usable = np.where(np.abs(columns - rows) >= repeats.MIN_LAG, scores.clip(-8, 8), 0)
+    expected = [
+        [
+            [naive.best_run(sign * direction * usable[diagonals == k] - 1) for k in range(40)]
+            for direction, diagonals in ((1, columns - rows + 20), (-1, columns + rows))
+        ]
+        for sign in (1, -1)
+    ]
+    np.testing.assert_allclose(echoes.best_runs(scores, first), expected, atol=1e-4)

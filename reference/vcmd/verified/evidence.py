@@ -39,6 +39,7 @@ class Evidence(NamedTuple):
     residual: float
     area: float
     frames: float
+    echo: float = 0.0
 
     def of_one_object(self) -> "Evidence":
         """What is left if the two sides may be one object, seen twice."""
@@ -46,13 +47,13 @@ class Evidence(NamedTuple):
 
 
 def _worth(ratio: float, at_threshold: float, size: float) -> float:
-    """``size`` is the share that the clone has of the support asked for. Below half, no ratio makes up for it."""
+    """``size`` is the share that the clone has of the support asked for. Up to half, no ratio makes up for it."""
     worth = math.log1p(ratio) / math.log1p(at_threshold)
-    return worth if size >= 1 else min(worth * math.sqrt(size), 2 * size)
+    return worth if size >= 1 else min(worth * math.sqrt(size), 1.95 * size)
 
 
 def score(found: Evidence, whole_pixels: bool, frame_size: int, parameters: Parameters) -> float:
-    """The better of the timing and the texture evidence, with 1 at the threshold."""
+    """The best of the timing, texture and echo evidence, with 1 at the threshold."""
     timing_discount, texture_discount = (
         max(1.0, found.residual / parameters.residual / (lenience if whole_pixels else 1)) for lenience in _LENIENCE
     )
@@ -64,6 +65,7 @@ def score(found: Evidence, whole_pixels: bool, frame_size: int, parameters: Para
     faint = found.timing * (found.residual**2 + rivals.FLOOR) < _FAINT
     timing_size = size(parameters.timing_area * (4 if faint else 1), parameters.frames * (2 if faint else 1))
     return max(
+        _worth(found.echo, parameters.echo, 1),
         _worth(found.timing / timing_discount**2, parameters.timing, timing_size),
         _worth(
             found.texture / texture_discount**5, parameters.texture, size(parameters.texture_area, parameters.frames)
@@ -107,7 +109,11 @@ def _measure_slice(video: NDArray[np.uint8], level: Level, piece: Slice, turn: i
     found = Evidence(timing, texture, residual, piece.area, 1)
     if not wary:
         return found
-    if innocence.is_text(video, piece) or innocence.is_coding_block(transform, window):
+    if (
+        innocence.is_coding_block(transform, window)
+        or innocence.is_coding_cycle(video, piece, box, result)
+        or innocence.is_text(video, piece)
+    ):
         return found._replace(timing=0.0, texture=0.0)
     again = is_seen_again(level.path, t, (float(y), float(x)), partner, there)
     if innocence.within_reach(abs(partner - t), math.dist((y, x), there)):

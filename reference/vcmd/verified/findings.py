@@ -57,6 +57,8 @@ def describe(video: NDArray[np.uint8], finding: Finding, outlines: list[Outline]
     matrix = np.zeros((3, 4))
     matrix[0, 0], matrix[0, 3], matrix[1:, 1:] = rate, times[1].mean() - rate * times[0].mean(), fitted.matrix
     measured = {name: float(value) for name, value in finding.evidence._asdict().items()}
+    for unmeasured in ("timing", "texture") if finding.evidence.echo else ("echo",):
+        del measured[unmeasured]
     if fitted.offset:
         measured |= {"gain": fitted.inverse().gain, "brightness": fitted.inverse().offset}
     copy = None if near_is_copy is None else "first" if near_is_copy != swap else "second"

@@ -1,4 +1,4 @@
-"""Tests for things that match without being forged: one object seen twice, graphics, and a codec's blocks."""
+"""Tests for things that match without being forged: one object seen twice, graphics, and a codec's own repeats."""
 
 import cv2
 import numpy as np
@@ -24,6 +24,8 @@ _FROZEN = 0.03
 _BLOCK = 8
 _BANDING = 1.0
 """Energy of texture below which there are only steps of a grey level or two."""
+_MAX_CYCLE = 32
+"""Frames."""
 _LINE_HEIGHT = 0.15
 """Of the frame: the tallest line of text."""
 
@@ -66,6 +68,21 @@ def is_coding_block(transform: Transform, window: Window) -> bool:
     """Whether a nearly flat disc moved along the codec's grid: smooth walls are drawn from a few kinds of block."""
     on_grid = not transform.resamples and not transform.in_place and not (transform.matrix[:, 2] % _BLOCK).any()
     return on_grid and window.texture < _BANDING
+
+
+def is_coding_cycle(video: NDArray[np.uint8], piece: Slice, box: Box, result: Comparison) -> bool:
+    """Whether a frozen picture shimmers in a short, endless cycle, as each group of frames is coded like the last."""
+    t, partner, transform, _ = piece.pairing
+    if not transform.in_place or cv2.mean(result.change, result.supports)[0] > _LIVE:
+        return False
+    periods = [period for period in range(MIN_LAG, _MAX_CYCLE + 1) if (partner - t) % period == 0]
+    others = {end + side * period for end in (t, partner) for side in (-1, 1) for period in periods} - {t, partner}
+    limit = 2 * cv2.mean(result.energy, result.supports)[0] + rivals.FLOOR
+    return any(
+        cv2.mean(compare(video, piece.pairing._replace(partner=other), box).energy, result.supports)[0] < limit
+        for other in others
+        if 0 <= other < len(video)
+    )
 
 
 def is_text(video: NDArray[np.uint8], piece: Slice) -> bool:

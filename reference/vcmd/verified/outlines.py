@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from vcmd.job import Job
 from vcmd.verified.comparison import REACH, Box, Pairing, compare
-from vcmd.verified.tracing import Slice, far_image, spread, without_strays
+from vcmd.verified.extents import Extent
+from vcmd.verified.tracing import Slice, coverage, far_image, spread, without_strays
 
 _NEARBY_FRAMES = 2
 """To either side, whose support vouches for a frame's flat parts."""
@@ -45,19 +46,26 @@ def _hull(piece: Slice) -> NDArray[np.int32]:
     return np.asarray(cv2.convexHull(np.concatenate(kept)), np.int32)
 
 
-def _swept_hull(video: NDArray[np.uint8], slices: list[Slice]) -> NDArray[np.int32]:
-    """The hull of all that the support ever covers, without stray patches; or the frame, if all of it is a copy."""
-    counts = np.zeros(video.shape[1:], np.float32)
-    for piece in slices:
-        counts[piece.box.slices] += piece.support
-    swept = without_strays((counts > 0).view(np.uint8), counts, _STRAY)
-    hull = np.asarray(cv2.convexHull(cv2.findNonZero(swept)), np.int32)
-    rows, columns = video.shape[1], video.shape[2]
-    if cv2.contourArea(hull) > _WHOLE_FRAME * counts.size:
-        energies = (compare(video, piece.pairing, Box(0, 0, rows, columns)).energy for piece in spread(slices, 12))
-        if all(np.mean(energy[REACH:-REACH, REACH:-REACH] > _CONTRADICTION) < 0.002 for energy in energies):
-            return np.array([[(0, 0)], [(columns - 1, 0)], [(columns - 1, rows - 1)], [(0, rows - 1)]], np.int32)
-    return hull
+def _swept_hull(shape: tuple[int, ...], slices: list[Slice], stray: float) -> NDArray[np.int32]:
+    """The hull of all that the support ever covers, without stray patches."""
+    counts = coverage(slices, shape)
+    swept = without_strays((counts > 0).view(np.uint8), counts, stray)
+    return np.asarray(cv2.convexHull(cv2.findNonZero(swept)), np.int32)
+
+
+def _or_whole_frame(video: NDArray[np.uint8], slices: list[Slice], hull: NDArray[np.int32]) -> NDArray[np.int32]:
+    """The frame's corners if the hull is large and nothing outside it says that it was not copied; else the hull."""
+    _, rows, columns = video.shape
+    if cv2.contourArea(hull) <= _WHOLE_FRAME * rows * columns:
+        return hull
+    shares = []
+    for piece in spread(slices, 12):
+        energy = compare(video, piece.pairing, Box(0, 0, rows, columns)).energy
+        limit = max(_CONTRADICTION, 4 * cv2.mean(energy[piece.box.slices], piece.support)[0])
+        shares.append(np.mean(energy[REACH:-REACH, REACH:-REACH] > limit))
+    if np.quantile(shares, 0.8) >= 0.002:  # not the worst: a frame at either end may be one too many
+        return hull
+    return np.array([[(0, 0)], [(columns - 1, 0)], [(columns - 1, rows - 1)], [(0, rows - 1)]], np.int32)
 
 
 def _pairings(slices: list[Slice]) -> Iterator[Pairing]:
@@ -108,6 +116,18 @@ def _core(video: NDArray[np.uint8], pairing: Pairing, hull: NDArray[np.int32]) -
     return Outline(pairing, box, np.asarray(inside, np.uint8))
 
 
+def _uncontradicted(video: NDArray[np.uint8], pairing: Pairing, hull: NDArray[np.int32]) -> Outline:
+    """The hull, less what differs far more than compression and the rest of the hull do."""
+    left, top, width, height = cv2.boundingRect(hull)
+    box = Box(top, left, top + height, left + width)
+    result, inside = compare(video, pairing, box), np.zeros((height, width), np.uint8)
+    cv2.fillConvexPoly(inside, hull - np.array((left, top), np.int32), (1,))
+    typical = float(np.median(result.energy[::3, ::3][inside[::3, ::3] > 0])) if inside[::3, ::3].any() else 0.0
+    limit = _CONTRADICTION * np.clip(typical, 2, _CONTRADICTION)
+    differs = cv2.morphologyEx((result.energy > limit).view(np.uint8) & ~result.agrees, cv2.MORPH_OPEN, _SQUARE)
+    return Outline(pairing, box, _fill_holes(inside & (differs == 0)))
+
+
 def _rings(video: NDArray[np.uint8], core: Outline) -> NDArray[np.float64]:
     """The summed mismatch, and the number of pixels, at each distance from a core."""
     rings = (
@@ -127,14 +147,22 @@ def _feather(job: Job, cores: list[Outline]) -> int:
     return int(np.cumprod(mean[1 : _MAX_FEATHER + 1] < _BLENDED * mean[_MAX_FEATHER + 1]).sum())
 
 
-def outline(job: Job, slices: list[Slice], fit_edge: bool) -> list[Outline]:
+def outline(job: Job, slices: list[Slice], echo: Extent | None, fit_edge: bool) -> list[Outline]:
     """The near side in every frame of a clone.
 
     Still background agrees with itself whether it was pasted or not. A copy in place is therefore taken to cover, in
-    every frame, whatever agrees within all that it ever covers: a forger's mask mostly stands still.
+    every frame, whatever agrees within all that it ever covers: a forger's mask mostly stands still. The hull
+    of an ``echo`` has a sharp edge already, and only a clear mismatch is cut out of it.
     """
+    if echo:
+        hull = _swept_hull(job.frames.shape, slices[:1], 0)
+        hull = hull if echo.confined else _or_whole_frame(job.frames, slices, hull)
+        kept = job.map(lambda piece: _uncontradicted(job.frames, piece.pairing, hull), slices)
+        return [found for found in kept if found.inside.any()]
     hulls, frames = job.map(_hull, slices), np.array([piece.pairing.frame for piece in slices])
-    whole = _swept_hull(job.frames, slices) if slices[0].pairing.transform.in_place else None
+    whole = None
+    if slices[0].pairing.transform.in_place:
+        whole = _or_whole_frame(job.frames, slices, _swept_hull(job.frames.shape, slices, _STRAY))
 
     def core(pairing: Pairing) -> Outline:
         gaps = np.abs(frames - pairing.frame)

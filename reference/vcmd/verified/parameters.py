@@ -12,6 +12,8 @@ EVIDENCE = {
     "repeats its own noise and motion, so a high value means the same moment twice.",
     "texture": "Times better the two regions match than anything near them does. It is 0 where they may be one "
     "object seen twice, or a graphic laid over the picture.",
+    "echo": "How much more the two regions' faint frame-to-frame changes correlate at this lag than at any other, in "
+    "summed standard scores. Where it is given, it is the whole evidence.",
     "residual": "Root mean square difference between the regions, in grey levels: 0 for an exact copy, about 1 "
     "after light compression.",
     "area": "Pixels in a typical frame that match where chance would not.",
@@ -31,6 +33,8 @@ class Parameters:
     """The timing ratio that scores 1."""
     texture: _Ratio = 16.0
     """The texture ratio that scores 1."""
+    echo: _Ratio = 40.0
+    """The strength of an echo that scores 1."""
     residual: PositiveFloat = 1.35
     """Grey levels of residual beyond which both ratios are discounted: look-alikes match, but not this well."""
     timing_area: PositiveInt = 200
@@ -53,6 +57,8 @@ class Parameters:
     """Hash tables for copies that are turned or mirrored."""
     repeats: bool = True
     """Search for frame differences that come again in place."""
+    echoes: bool = True
+    """Search for faint changes that come again over a large area, and bound compressed copies in place by them."""
     rule_out_recurrence: bool = True
     """Set aside matches that the motion of the camera or of an object explains."""
     retime: bool = True

@@ -4,7 +4,7 @@ import numpy as np
 
 from vcmd.job import Job
 from vcmd.result import Detection
-from vcmd.verified import findings, outlines, search, verification
+from vcmd.verified import findings, in_place, outlines, search, verification
 from vcmd.verified.parameters import Parameters
 
 
@@ -13,8 +13,12 @@ def run(job: Job, parameters: Parameters) -> Detection:
     candidates = search.search(job, parameters)
     with job.phase("postprocessing"):
         found, score = verification.verify(job, candidates, parameters)
+    if parameters.echoes and len(job.frames) > 1:
+        found, echo_score = in_place.complete(job, found, parameters)
+        score = max(score, echo_score)
+    with job.phase("postprocessing"):
         mask, clones = np.zeros(job.frames.shape, np.bool_), []
         for finding in sorted(found, key=lambda finding: -finding.score):
-            if shapes := outlines.outline(job, finding.slices, parameters.fit_edge):
+            if shapes := outlines.outline(job, finding.slices, finding.echo, parameters.fit_edge):
                 clones.append(findings.describe(job.frames, finding, shapes, outlines.paint(shapes, mask)))
     return Detection(bool(clones), score, mask, tuple(clones))

@@ -25,7 +25,6 @@ _TELLING = 30.0
 """Energy of chance mismatch beyond which a pixel tells no more about the noise."""
 _FIT_PIXELS = 2400
 _STRAY = 0.15
-_NEIGHBOURLY = np.ones((9, 9), np.uint8)
 _SPECK = np.ones((3, 3), np.uint8)
 
 
@@ -55,9 +54,11 @@ class Extent(NamedTuple):
     sliding: bool  # whether the offset may change from frame to frame
 
 
-def without_strays(inside: NDArray[np.uint8], weights: NDArray[np.number], share: float) -> NDArray[np.uint8]:
-    """``inside``, less the isolated patches that weigh under ``share`` of the heaviest."""
-    count, labels = cv2.connectedComponents(cv2.dilate(inside, _NEIGHBOURLY))
+def without_strays(
+    inside: NDArray[np.uint8], weights: NDArray[np.number], share: float, gap: int = 8
+) -> NDArray[np.uint8]:
+    """``inside``, less the patches over ``gap`` pixels from the rest that weigh under ``share`` of the heaviest."""
+    count, labels = cv2.connectedComponents(cv2.dilate(inside, np.ones((gap + 1, gap + 1), np.uint8)))
     if count <= 2:
         return inside
     chosen = inside.view(np.bool_)
@@ -86,7 +87,7 @@ def _still_agrees(video: NDArray[np.uint8], pairing: Pairing, last: Slice) -> bo
     return 2 * cv2.countNonZero(compare(video, pairing, last.box).agrees & last.support) > last.area
 
 
-def _deepest(inside: NDArray[np.uint8], box: Box) -> tuple[int, int]:
+def deepest(inside: NDArray[np.uint8], box: Box) -> tuple[int, int]:
     """The pixel of a region that is farthest from its edge."""
     depth = cv2.distanceTransform(np.pad(inside, 1), cv2.DIST_L2, 3)[1:-1, 1:-1]
     y, x = np.unravel_index(depth.argmax(), depth.shape)
@@ -114,7 +115,7 @@ def flipped(piece: Slice) -> Slice:
 
 def _realigned(video: NDArray[np.uint8], pairing: Pairing, last: Slice) -> Pairing:
     """For a copy that slides as it plays: the shift at which the middle of the last support matches now."""
-    y, x = _deepest(last.support, last.box)
+    y, x = deepest(last.support, last.box)
     there = pairing.transform.apply(np.array((y, x)))
     row, column = np.rint(there).astype(int).tolist()
     moved_y, moved_x, _ = rivals.locate(video, last.pairing.frame, y, x, pairing.frame, 0, 0)
@@ -190,6 +191,14 @@ def whole(video: NDArray[np.uint8], piece: Slice) -> Slice:
 def volume(slices: list[Slice]) -> int:
     """Pixels of support."""
     return sum(piece.area for piece in slices)
+
+
+def coverage(slices: list[Slice], shape: tuple[int, ...]) -> NDArray[np.float32]:
+    """How many of the slices each pixel of a frame supports."""
+    counts = np.zeros(shape[1:], np.float32)
+    for piece in slices:
+        counts[piece.box.slices] += piece.support
+    return counts
 
 
 def spread(slices: list[Slice], count: int) -> list[Slice]:

@@ -124,7 +124,7 @@ def fit(video: NDArray[np.uint8], pixels: Pixels, start: Transform) -> Transform
     whole = np.rint(transform.matrix[:, :2])
     snapped = Transform(np.column_stack([whole, np.rint(transform.apply(centre) - whole @ centre)]))
     gap = np.abs(snapped.apply(pixels.places) - transform.apply(pixels.places)).max()
-    snapped, transform = (_with_brightness(video, pixels, near, option) for option in (snapped, transform))
+    snapped, transform = (with_brightness(video, pixels, option) for option in (snapped, transform))
     # Interpolation averages noise away, which flatters a transform that resamples.
     if (
         gap < 1
@@ -134,10 +134,9 @@ def fit(video: NDArray[np.uint8], pixels: Pixels, start: Transform) -> Transform
     return transform
 
 
-def _with_brightness(
-    video: NDArray[np.uint8], pixels: Pixels, near: NDArray[np.float64], plain: Transform
-) -> Transform:
-    far = read(video, pixels.partners, plain.apply(pixels.places))
+def with_brightness(video: NDArray[np.uint8], pixels: Pixels, plain: Transform) -> Transform:
+    """``plain`` with an offset, or a gain and an offset, if they explain the pixels far better."""
+    near, far = read(video, pixels.frames, pixels.places), read(video, pixels.partners, plain.apply(pixels.places))
     best, energy = plain, _spread(near - far)
     for gain in (1.0, float(np.clip((near.std() + 0.1) / (far.std() + 0.1), 0.5, 2))):
         offset = float(np.median(near - gain * far))

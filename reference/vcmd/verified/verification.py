@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vcmd.job import Job
-from vcmd.verified import evidence, innocence, starts, tracing
+from vcmd.verified import evidence, extents, innocence, starts, tracing
 from vcmd.verified.comparison import Box
 from vcmd.verified.evidence import Evidence
 from vcmd.verified.parameters import Parameters
@@ -43,7 +43,8 @@ class Finding:
     evidence: Evidence
     score: float
     scale: int  # of the level at which the evidence was measured
-    _boxes: dict[int, list[Box]] = field(default_factory=dict)
+    echo: extents.Extent | None = None  # if given, its region is every slice's support
+    _boxes: dict[int, list[Box]] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
         self.take(self.slices)
@@ -170,7 +171,7 @@ def _is_explained(
     )
 
 
-def _distinct(findings: list[Finding]) -> list[Finding]:
+def distinct(findings: list[Finding]) -> list[Finding]:
     """Without those that lie, on both sides, within larger ones."""
     kept: list[Finding] = []
     for finding in sorted(findings, key=lambda finding: -tracing.volume(finding.slices)):
@@ -227,4 +228,4 @@ def verify(job: Job, candidates: list[Candidate], parameters: Parameters) -> tup
                 allowance -= 1
             elif not _is_explained(candidate._replace(timing=trial.evidence.timing), findings, [], parameters):
                 _join(findings, _complete(job, trial, parameters))
-    return _distinct(findings), max((finding.score for finding in findings + failures), default=0.0)
+    return distinct(findings), max((finding.score for finding in findings + failures), default=0.0)
