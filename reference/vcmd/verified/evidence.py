@@ -28,6 +28,8 @@ _LENIENCE = (2.0, 1.4)
 """Times the residual that timing and texture may have if the copy moved by whole pixels, as look-alikes seldom do."""
 _FAINT = 1.0
 """Energy of change below which a codec's own cycles can repeat it, though only briefly and in small patches."""
+_PROMINENT = 3.0
+"""Times any other lag's correlation that an echo needs in full: a codec's cycle and a steady pan have several."""
 _SOLID = np.ones((5, 5), np.uint8)
 
 
@@ -52,20 +54,29 @@ def _worth(ratio: float, at_threshold: float, size: float) -> float:
     return worth if size >= 1 else min(worth * math.sqrt(size), 1.95 * size)
 
 
+def _length(frames: float, needed: float) -> float:
+    return min(1.0, max(0.0, frames - 2) / max(1, needed - 2))
+
+
+def echo_score(strength: float, clear_frames: int, prominence: float, parameters: Parameters) -> float:
+    """An echo is faint evidence, so it must last as long as faint timing must, and stand out from every other lag."""
+    alone = min(1.0, max(0.0, prominence - 1) / (_PROMINENT - 1))
+    return _worth(strength, parameters.echo, _length(clear_frames, 2 * parameters.frames) * alone)
+
+
 def score(found: Evidence, whole_pixels: bool, frame_size: int, parameters: Parameters) -> float:
-    """The best of the timing, texture and echo evidence, with 1 at the threshold."""
+    """The better of the timing and the texture evidence, with 1 at the threshold."""
     timing_discount, texture_discount = (
         max(1.0, found.residual / parameters.residual / (lenience if whole_pixels else 1)) for lenience in _LENIENCE
     )
 
     def size(area: float, frames: float) -> float:
         needed = area * max(1.0, frame_size / 1e5) ** 0.75
-        return min(1.0, found.area / needed) * min(1.0, max(0.0, found.frames - 2) / max(1, frames - 2))
+        return min(1.0, found.area / needed) * _length(found.frames, frames)
 
     faint = found.timing * (found.residual**2 + rivals.FLOOR) < _FAINT
     timing_size = size(parameters.timing_area * (4 if faint else 1), parameters.frames * (2 if faint else 1))
     return max(
-        _worth(found.echo, parameters.echo, 1),
         _worth(found.timing / timing_discount**2, parameters.timing, timing_size),
         _worth(
             found.texture / texture_discount**5, parameters.texture, size(parameters.texture_area, parameters.frames)

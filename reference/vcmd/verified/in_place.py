@@ -19,9 +19,7 @@ from vcmd.verified.verification import Finding, distinct
 _EXACT = 0.01
 """Noise below which a trace sees every pixel of its copy, and needs no help."""
 _MIN_CLEAR = 10
-"""Frames: a codec refines a frozen picture in the same way after each key frame, but for fewer than these."""
-_MIN_PROMINENCE = 3.0
-"""A codec's cycle of frame types and a steady pan come again at several lags, if not quite as well."""
+"""Frames that must correlate before they outline a clone better than its trace does."""
 _MAX_RESIDUAL = 5.0
 """Grey levels."""
 _TRIED = 8
@@ -76,8 +74,9 @@ def _from_echo(
     video: NDArray[np.uint8], changes: NDArray[np.int8], echo: Echo, known: list[Finding], parameters: Parameters
 ) -> Finding | None:
     extent = extents.locate(changes, echo.line, echo.cells)
-    if extent is None or extent.clear < _MIN_CLEAR or extents.prominence(changes, echo.line, extent) < _MIN_PROMINENCE:
+    if extent is None:
         return None
+    score = evidence.echo_score(echo.strength, extent.clear, extents.prominence(changes, echo.line, extent), parameters)
     slices = _slices(video, echo.line, extent.frames, extent.region)
     some = tracing.spread(slices, 7)
     point = np.array(tracing.deepest(some[0].support, some[0].box), np.float64)
@@ -88,7 +87,6 @@ def _from_echo(
     if residual > _MAX_RESIDUAL or (parameters.rule_out_recurrence and innocence.is_text(video, middle)):
         return None
     found = Evidence(0.0, 0.0, residual, middle.area, len(slices), echo.strength)
-    score = evidence.score(found, True, video[0].size, parameters)
     return Finding(Start(middle.pairing, middle.box, echo.line.direction), slices, found, score, 1, echo=extent)
 
 
