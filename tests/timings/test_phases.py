@@ -13,7 +13,7 @@ from vcmd import warmup
 from vcmd.paper import features, fitting, patchmatch
 from vcmd.paper.field import Field, grid_shape
 from vcmd.scratch import Scratch
-from vcmd.verified import anchors, comparison, hashing, motion, repeats, rivals
+from vcmd.verified import anchors, comparison, echoes, hashing, motion, repeats, rivals
 
 both_features = pytest.mark.parametrize("temporal", [False, True], ids=["2d", "3d"])
 
@@ -72,6 +72,12 @@ def test_repeats(benchmark, job):
     assert len(timed(benchmark, job, lambda: [repeats.search(job.frames, top, job.section) for top in tops])) == len(
         tops
     )
+
+
+def test_echoes(benchmark, street):
+    job = naive.job_for(street(120))
+    heard = timed(benchmark, job, lambda: echoes.search(job, echoes.changes_of(job, 0), 0))
+    assert heard[0].cells.any()
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the patterns are x86's")
