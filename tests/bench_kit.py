@@ -12,7 +12,7 @@ import pytest
 from vcmd import warmup
 from vcmd.video import write_video
 from vcmd_bench.config import load_config
-from vcmd_bench.runner import run_benchmark
+from vcmd_bench.execution.runner import run_benchmark
 
 VCMD = [sys.executable, "-m", "vcmd_bench"]
 SHAPE = (6, 32, 48)

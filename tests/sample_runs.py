@@ -1,7 +1,7 @@
 """Made-up records, for the tests of everything that is computed from records."""
 
-from vcmd_bench.metrics import f_measure
 from vcmd_bench.records import Record, write_run
+from vcmd_bench.scoring.metrics import f_measure
 
 AWKWARD_NAMES = [
     "01",

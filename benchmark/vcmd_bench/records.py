@@ -13,7 +13,7 @@ import pydantic
 from pydantic import Field
 
 from vcmd import InputError
-from vcmd_bench.markup import csv_document, from_csv_text
+from vcmd_bench.reporting.markup import csv_document, from_csv_text
 from vcmd_datasets.storage import atomic_write, read_text
 
 if TYPE_CHECKING:

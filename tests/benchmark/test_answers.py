@@ -8,8 +8,8 @@ from PIL import Image
 from scipy.io import savemat
 
 from vcmd import Detection, InputError
+from vcmd_bench.execution.outputs import finish_output, read_output, write_output
 from vcmd_bench.plugins.answers import as_detection, read_answer
-from vcmd_bench.running.outputs import finish_output, read_output, write_output
 
 SHAPE = (3, 4, 5)
 MASK = np.arange(60).reshape(SHAPE) % 4 == 1

@@ -64,7 +64,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_records_of_a_local_run(cluster,
 
 
 def test_a_scheduler_that_is_not_there(monkeypatch):
-    monkeypatch.setattr("vcmd_bench.running.cluster.CONNECT_TIMEOUT_S", 0.2)
+    monkeypatch.setattr("vcmd_bench.execution.cluster.CONNECT_TIMEOUT_S", 0.2)
     with socket.socket() as held:  # bound, so that the port is ours, but not listening
         held.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="cannot reach"):

@@ -7,8 +7,8 @@ import vcmd
 from bench_kit import project, write  # noqa: F401
 from vcmd import InputError
 from vcmd_bench.config import load_config
-from vcmd_bench.plan import assign_detectors, select_videos
-from vcmd_bench.provenance import without_paths
+from vcmd_bench.execution.plan import assign_detectors, select_videos
+from vcmd_bench.execution.provenance import without_paths
 
 pytestmark = pytest.mark.usefixtures("project")
 TINY = "tiny=data/manifest.csv"

@@ -15,8 +15,8 @@ from vcmd import Clone, Detection, Region
 from vcmd.video import iter_rgb, write_video
 from vcmd_bench import progress
 from vcmd_bench.cli import main
-from vcmd_bench.findings import excerpts, outputs
-from vcmd_bench.findings.case import timecode
+from vcmd_bench.inspection import excerpts, outputs
+from vcmd_bench.inspection.case import timecode
 
 SHAPE = 24, 65, 97
 CLONE = Clone(

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from sklearn import metrics as sk
 
 from vcmd import Detection, InputError
-from vcmd_bench import metrics
+from vcmd_bench.scoring import metrics
 from vcmd_datasets.model import Truth
 
 SHAPE = (4, 9, 11)

@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from vcmd_bench.publish import publish
+from vcmd_bench.reporting.publish import publish
 
 RESULTS = Path(__file__).parents[2] / "results"
 

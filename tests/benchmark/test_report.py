@@ -8,9 +8,8 @@ from PIL import Image
 
 from sample_runs import AWKWARD_NAMES, record, save, twins
 from vcmd import Detection, InputError
-from vcmd_bench import previews
-from vcmd_bench.publish import publish
-from vcmd_bench.reporting import report
+from vcmd_bench.reporting import previews, report
+from vcmd_bench.reporting.publish import publish
 from vcmd_bench.scoring.aggregate import aggregate
 from vcmd_bench.scoring.merge import merge
 from vcmd_datasets.model import Truth

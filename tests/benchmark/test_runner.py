@@ -13,12 +13,11 @@ import pytest
 from bench_kit import BRIGHT, SHAPE, VCMD, bench, is_gone, project, untimed, wait_for, write  # noqa: F401
 from vcmd import InputError
 from vcmd.video import write_video
-from vcmd_bench import cache
+from vcmd_bench.execution import cache, evaluate, supervisor
+from vcmd_bench.execution.meter import is_contended
+from vcmd_bench.execution.outputs import finish_output, read_output, write_output
+from vcmd_bench.execution.runner import log_path
 from vcmd_bench.records import read_run
-from vcmd_bench.runner import log_path
-from vcmd_bench.running import evaluate, supervisor
-from vcmd_bench.running.meter import is_contended
-from vcmd_bench.running.outputs import finish_output, read_output, write_output
 from vcmd_datasets.files import FileSample
 
 pytestmark = [pytest.mark.usefixtures("project"), pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")]

@@ -9,9 +9,8 @@ import pytest
 
 from sample_runs import AWKWARD_NAMES, record, save, twins
 from vcmd import DETECTORS, InputError
-from vcmd_bench import markup
-from vcmd_bench.publish import publish
-from vcmd_bench.reporting import render, tables
+from vcmd_bench.reporting import markup, render, tables
+from vcmd_bench.reporting.publish import publish
 from vcmd_bench.scoring.aggregate import aggregate
 from vcmd_bench.scoring.merge import merge
 

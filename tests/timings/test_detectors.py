@@ -4,7 +4,7 @@ import pytest
 
 import vcmd
 from vcmd import warmup
-from vcmd_bench.running.meter import Meter
+from vcmd_bench.execution.meter import Meter
 
 FAST = ["verified", "fast-2d", "fast-3d"]
 

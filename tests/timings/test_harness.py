@@ -12,12 +12,12 @@ import pytest
 
 from bench_kit import VCMD, write
 from vcmd.paths import cache_dir
-from vcmd_bench import cache
 from vcmd_bench.config import load_config
-from vcmd_bench.plan import assign_detectors, select_videos
-from vcmd_bench.previews import write_preview
-from vcmd_bench.running.evaluate import Task, evaluate
-from vcmd_bench.running.supervisor import Supervisor
+from vcmd_bench.execution import cache
+from vcmd_bench.execution.evaluate import Task, evaluate
+from vcmd_bench.execution.plan import assign_detectors, select_videos
+from vcmd_bench.execution.supervisor import Supervisor
+from vcmd_bench.reporting.previews import write_preview
 
 NOTHING = "import numpy\ndef detect(video):\n    return numpy.zeros(video.luma.shape, bool)"
 ROUNDS = 3

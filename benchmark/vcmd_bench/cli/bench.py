@@ -55,9 +55,9 @@ def bench(
 ) -> None:
     """Run detectors on datasets and print the tables."""
     from vcmd_bench.config import load_config
+    from vcmd_bench.execution.runner import run_benchmark
     from vcmd_bench.progress import say
-    from vcmd_bench.publish import publish
-    from vcmd_bench.runner import run_benchmark
+    from vcmd_bench.reporting.publish import publish
 
     settings = load_config(
         config,
@@ -93,7 +93,7 @@ def export(
 ) -> None:
     """Write the videos under neutral names, for masks computed elsewhere."""
     from vcmd_bench.config import load_config
-    from vcmd_bench.export import INDEX, export_videos
+    from vcmd_bench.execution.export import INDEX, export_videos
 
     count = export_videos(load_config(config, datasets=datasets or None, attacks=attacks or None), out, luma=luma)
     print(f"Wrote {count} videos to {out}; {INDEX} lists them.")
@@ -142,7 +142,7 @@ def cache(
 
     from vcmd.paths import cache_dir
     from vcmd.resources import format_size, parse_size
-    from vcmd_bench.cache import PARTS, prune, stored
+    from vcmd_bench.execution.cache import PARTS, prune, stored
 
     size = 0 if clear else None if max_size is None else parse_size(max_size)
     if older_than is not None or size is not None:

@@ -39,9 +39,9 @@ def detect(
     not anything is found.
     """
     from vcmd.video import iter_rgb, open_video
-    from vcmd_bench.findings import folder, wording
-    from vcmd_bench.findings.case import Case
-    from vcmd_bench.findings.outputs import write_outputs
+    from vcmd_bench.inspection import folder, wording
+    from vcmd_bench.inspection.case import Case
+    from vcmd_bench.inspection.outputs import write_outputs
     from vcmd_bench.progress import progress
     from vcmd_datasets.storage import sha256
 

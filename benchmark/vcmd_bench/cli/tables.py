@@ -17,7 +17,7 @@ def tables(
     paper: Annotated[bool, typer.Option("--paper", help="Set the paper's figures beside the measured ones.")] = False,
 ) -> None:
     """Make the tables, charts and report again, from records alone."""
-    from vcmd_bench.publish import publish
+    from vcmd_bench.reporting.publish import publish
 
     out = out or (dirs[0] if len(dirs) == 1 else Path("vcmd-tables"))
     publish(dirs, out, paper=paper)
@@ -47,8 +47,8 @@ def compare(
     ] = None,
 ) -> None:
     """Check a run against a baseline, and exit with status 1 if any video got worse."""
-    from vcmd_bench.compare import TOLERANCE, compare_runs
     from vcmd_bench.reporting.render import show
+    from vcmd_bench.scoring.gate import TOLERANCE, compare_runs
 
     comparison = compare_runs(
         base,

@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
-from vcmd_bench.markup import plain
 from vcmd_bench.records import PHASES
+from vcmd_bench.reporting.markup import plain
 from vcmd_bench.reporting.render import seconds
 from vcmd_bench.reporting.tables import CONTENDED, CONTENDED_NOTE
 from vcmd_bench.scoring.aggregate import detector_order

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from rich.cells import cell_len
 from tabulate import tabulate
 
-from vcmd_bench import markup
+from vcmd_bench.reporting import markup
 
 UNDEFINED = "–"
 _STAND_INS = dict(zip("✓│─┼–×Σμρ‡", "x|-+-xSmr#", strict=True))

@@ -6,9 +6,9 @@ import zlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from vcmd_bench import markup
-from vcmd_bench.previews import COLOURS, Frame, read_preview
 from vcmd_bench.records import Key
+from vcmd_bench.reporting import markup
+from vcmd_bench.reporting.previews import COLOURS, Frame, read_preview
 from vcmd_bench.reporting.render import Table
 from vcmd_bench.scoring.aggregate import Case, Outcome
 from vcmd_bench.scoring.merge import Results

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from vcmd_bench.markup import csv_document
 from vcmd_bench.records import PHASES
+from vcmd_bench.reporting.markup import csv_document
 from vcmd_bench.reporting.paper import Paper
 from vcmd_bench.reporting.tables import video_facts
 from vcmd_bench.scoring.aggregate import Case, Scores, by_dataset

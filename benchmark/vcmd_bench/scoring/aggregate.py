@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from natsort import natsorted
 
 from vcmd import DETECTORS
-from vcmd_bench import metrics
 from vcmd_bench.records import Record
+from vcmd_bench.scoring import metrics
 from vcmd_bench.scoring.merge import differences
 
 Subject = tuple[str, bool]

@@ -12,8 +12,8 @@ import vcmd
 from vcmd import InputError
 from vcmd.resources import thread_count
 from vcmd_bench.config import Config, DatasetEntry, DetectorEntry
+from vcmd_bench.execution.provenance import without_paths
 from vcmd_bench.plugins.spec import REFERENCE, Detector, parse_detector
-from vcmd_bench.provenance import without_paths
 from vcmd_datasets import open_dataset
 from vcmd_datasets.attacks import parse_attack
 from vcmd_datasets.model import Dataset, Sample

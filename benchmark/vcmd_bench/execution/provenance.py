@@ -16,9 +16,9 @@ import psutil
 import vcmd
 from vcmd.resources import thread_count
 from vcmd_bench.config import Config
+from vcmd_bench.execution.meter import usable_cores
 from vcmd_bench.plugins.spec import Detector
 from vcmd_bench.records import Record
-from vcmd_bench.running.meter import usable_cores
 from vcmd_datasets.model import Dataset
 from vcmd_datasets.storage import digest
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vcmd.video import write_video
-from vcmd_bench.findings.case import Case, timecode
+from vcmd_bench.inspection.case import Case, timecode
 
 Frame = NDArray[np.uint8]
 Colour = tuple[int, int, int]

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 
-from vcmd_bench.running.evaluate import Outcome, Task, evaluate
-from vcmd_bench.running.supervisor import Supervisor
+from vcmd_bench.execution.evaluate import Outcome, Task, evaluate
+from vcmd_bench.execution.supervisor import Supervisor
 
 
 def run_locally(tasks: Sequence[Task], report: Callable[[Outcome], None]) -> None:

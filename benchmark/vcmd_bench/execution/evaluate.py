@@ -8,16 +8,18 @@ from pathlib import Path
 from typing import Any
 
 from vcmd import Detection, InputError, VcmdError
-from vcmd_bench import cache, metrics, previews
+from vcmd_bench.execution import cache
+from vcmd_bench.execution.outputs import read_header, read_output
+from vcmd_bench.execution.process import RunFailed
+from vcmd_bench.execution.provenance import without_paths
+from vcmd_bench.execution.subject import Subject, alias
+from vcmd_bench.execution.supervisor import Supervisor
 from vcmd_bench.plugins import answers
 from vcmd_bench.plugins.sources import follow_imports
 from vcmd_bench.plugins.spec import Detector
-from vcmd_bench.provenance import without_paths
 from vcmd_bench.records import PHASES, Record
-from vcmd_bench.running.outputs import read_header, read_output
-from vcmd_bench.running.process import RunFailed
-from vcmd_bench.running.subject import Subject, alias
-from vcmd_bench.running.supervisor import Supervisor
+from vcmd_bench.reporting import previews
+from vcmd_bench.scoring import metrics
 from vcmd_datasets.model import Sample
 from vcmd_datasets.storage import atomic_write, digest, sha256
 

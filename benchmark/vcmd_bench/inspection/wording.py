@@ -4,8 +4,8 @@ import importlib
 from collections.abc import Iterator
 
 from vcmd import Clone, Region
-from vcmd_bench.findings.case import Case, timecode
-from vcmd_bench.markup import plain
+from vcmd_bench.inspection.case import Case, timecode
+from vcmd_bench.reporting.markup import plain
 
 MAX_PRINTED = 10
 

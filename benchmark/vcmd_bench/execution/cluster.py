@@ -9,10 +9,10 @@ from typing import Any
 
 import vcmd
 from vcmd import InputError
-from vcmd_bench.provenance import hardware
-from vcmd_bench.running.evaluate import Outcome, Task, evaluate, failure
-from vcmd_bench.running.process import RunFailed
-from vcmd_bench.running.supervisor import Supervisor
+from vcmd_bench.execution.evaluate import Outcome, Task, evaluate, failure
+from vcmd_bench.execution.process import RunFailed
+from vcmd_bench.execution.provenance import hardware
+from vcmd_bench.execution.supervisor import Supervisor
 
 CONNECT_TIMEOUT_S = 10
 

@@ -96,12 +96,12 @@ def latex(text: str) -> str:
 
 
 @functools.cache
-def environment() -> "jinja2.Environment":
-    """The Jinja environment over ``vcmd_bench/templates``. It escapes every value and refuses undefined names."""
+def environment(package: str = "vcmd_bench.reporting") -> "jinja2.Environment":
+    """The Jinja environment over ``package``'s templates. It escapes every value and refuses undefined names."""
     import jinja2
 
     return jinja2.Environment(
-        loader=jinja2.PackageLoader("vcmd_bench", "templates"),
+        loader=jinja2.PackageLoader(package, "templates"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

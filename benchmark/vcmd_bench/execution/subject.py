@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from vcmd.video import Video
-from vcmd_bench import cache
+from vcmd_bench.execution import cache
 from vcmd_datasets.model import Sample, Truth
 from vcmd_datasets.storage import atomic_write, digest, sha256
 

@@ -7,12 +7,12 @@ import numpy as np
 
 import vcmd
 from vcmd.job import Progress
-from vcmd_bench import markup
-from vcmd_bench.findings import wording
-from vcmd_bench.findings.case import Case, result_json
-from vcmd_bench.findings.excerpts import Excerpt, paired_frames
-from vcmd_bench.findings.folder import MASK, OVERLAY, REPORT, RESULT
-from vcmd_bench.findings.overlay import MAX_BOXED, SIDE_COLOURS, Frame, write_overlay
+from vcmd_bench.inspection import wording
+from vcmd_bench.inspection.case import Case, result_json
+from vcmd_bench.inspection.excerpts import Excerpt, paired_frames
+from vcmd_bench.inspection.folder import MASK, OVERLAY, REPORT, RESULT
+from vcmd_bench.inspection.overlay import MAX_BOXED, SIDE_COLOURS, Frame, write_overlay
+from vcmd_bench.reporting import markup
 from vcmd_datasets.storage import sha256
 
 MAX_PLAYED = 8
@@ -33,7 +33,7 @@ def write_outputs(folder: Path, case: Case, frames: Iterable[Frame], progress: P
 
     write_overlay(folder / OVERLAY, case, excerpted())
     report = (
-        markup.environment()
+        markup.environment("vcmd_bench.inspection")
         .get_template("findings.html")
         .render(
             case=case,

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from vcmd import Detection, InputError
-from vcmd_bench.metrics import declared_mask
 from vcmd_bench.records import Record
+from vcmd_bench.scoring.metrics import declared_mask
 from vcmd_datasets.storage import atomic_write, digest
 
 if TYPE_CHECKING:

@@ -6,15 +6,15 @@ from pathlib import Path
 
 from vcmd import InputError
 from vcmd_bench.config import Config
+from vcmd_bench.execution.cluster import run_on_cluster
+from vcmd_bench.execution.evaluate import Outcome, Task
+from vcmd_bench.execution.local import run_locally
+from vcmd_bench.execution.plan import assign_detectors, select_videos
+from vcmd_bench.execution.provenance import describe_run, hardware
 from vcmd_bench.folders import claim
-from vcmd_bench.plan import assign_detectors, select_videos
-from vcmd_bench.previews import preview_path, write_preview
 from vcmd_bench.progress import counting, say
-from vcmd_bench.provenance import describe_run, hardware
 from vcmd_bench.records import Key, Record, read_run, write_run
-from vcmd_bench.running.cluster import run_on_cluster
-from vcmd_bench.running.evaluate import Outcome, Task
-from vcmd_bench.running.local import run_locally
+from vcmd_bench.reporting.previews import preview_path, write_preview
 from vcmd_datasets.model import Sample
 from vcmd_datasets.storage import atomic_write, digest
 

@@ -20,12 +20,12 @@ from typing import Any
 import numpy as np
 
 from vcmd import VcmdError
+from vcmd_bench.execution.meter import Meter
+from vcmd_bench.execution.outputs import write_output
 from vcmd_bench.plugins import adapters
 from vcmd_bench.plugins.sources import is_installed, is_vcmd
 from vcmd_bench.plugins.spec import Detector
 from vcmd_bench.plugins.video import BlindVideo, Form, map_array
-from vcmd_bench.running.meter import Meter
-from vcmd_bench.running.outputs import write_output
 from vcmd_datasets.storage import sha256
 
 

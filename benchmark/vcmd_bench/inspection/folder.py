@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from vcmd import InputError
-from vcmd_bench.findings.case import FORMAT, FORMAT_VERSION
+from vcmd_bench.inspection.case import FORMAT, FORMAT_VERSION
 from vcmd_datasets.storage import sha256
 
 RESULT, MASK, OVERLAY, REPORT = "result.json", "mask.npz", "overlay.mp4", "report.html"

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from vcmd import InputError
-from vcmd_bench import markup
 from vcmd_bench.records import Key, Record
+from vcmd_bench.reporting import markup
 from vcmd_bench.reporting.render import Cell, Group, Table, to_markdown
 from vcmd_bench.reporting.tables import listing
 from vcmd_bench.scoring.merge import Results, differences, merge, require_same_protocol

@@ -26,7 +26,7 @@ _THREAD_VARIABLES = (
     "OPENCV_FOR_THREADS_NUM",
     "VECLIB_MAXIMUM_THREADS",
 )
-_START = ("-P", "-u", "-X", "faulthandler", "-c", "from vcmd_bench.running.worker import main; main()")
+_START = ("-P", "-u", "-X", "faulthandler", "-c", "from vcmd_bench.execution.worker import main; main()")
 _GUARD = 'read -r _; kill -s KILL -- "-$1"; rm -rf -- "$2"'
 """Waits for its pipe to close, which happens even if the harness is killed outright, and then clears up."""
 _LOG_BYTES = 2**20

@@ -7,8 +7,8 @@ import cv2
 import numpy as np
 
 from vcmd import Clone, Region
-from vcmd_bench.findings.case import Case, timecode
-from vcmd_bench.findings.overlay import SIDE_COLOURS, Colour, Frame, draw_box
+from vcmd_bench.inspection.case import Case, timecode
+from vcmd_bench.inspection.overlay import SIDE_COLOURS, Colour, Frame, draw_box
 
 MAX_STEPS = 120
 """Pairs of frames kept of one clone."""

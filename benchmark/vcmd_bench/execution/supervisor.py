@@ -14,12 +14,12 @@ import numpy as np
 
 from vcmd import warmup
 from vcmd.video import Video, iter_rgb, open_video, write_video
+from vcmd_bench.execution.meter import usable_cores
+from vcmd_bench.execution.outputs import finish_output
+from vcmd_bench.execution.process import RunFailed, WorkerProcess, describe_exit
+from vcmd_bench.execution.worker import Request
 from vcmd_bench.plugins.spec import Detector
 from vcmd_bench.plugins.video import Form
-from vcmd_bench.running.meter import usable_cores
-from vcmd_bench.running.outputs import finish_output
-from vcmd_bench.running.process import RunFailed, WorkerProcess, describe_exit
-from vcmd_bench.running.worker import Request
 from vcmd_datasets.storage import atomic_path
 
 IMPORT_TIMEOUT_S = 120.0

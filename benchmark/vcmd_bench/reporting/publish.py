@@ -6,8 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from vcmd import InputError
-from vcmd_bench import markup
-from vcmd_bench.reporting import charts, further_tables, render, tables
+from vcmd_bench.reporting import charts, further_tables, markup, render, tables
 from vcmd_bench.reporting.paper import load_paper
 from vcmd_bench.reporting.render import Table
 from vcmd_bench.reporting.report import Section, render_report
