@@ -46,6 +46,9 @@ class Sample(ABC):
         The source footage: the unit that statistics resample.
     kind
         ``additive``, ``occlusive``, or empty if unknown.
+    edit, delivery
+        How the forgery was made, such as ``healed``, and how the set delivers both twins, such as ``crf=23``. Empty
+        where the dataset does not say.
     """
 
     dataset: str
@@ -54,6 +57,8 @@ class Sample(ABC):
     forged: bool
     clip: str
     kind: str = ""
+    edit: str = ""
+    delivery: str = ""
 
     @abstractmethod
     def key(self) -> str:

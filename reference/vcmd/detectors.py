@@ -18,7 +18,8 @@ DEFAULT_DETECTOR = "verified"
 MIN_SIDE = 32
 """Pixels: two patch diameters."""
 
-# Each family is a package with ``parameters.PRESETS`` (name to frozen dataclass) and ``pipeline.run(job, parameters)``.
+# Each family is a package with ``parameters.PRESETS`` (name to frozen dataclass), ``parameters.VERSION`` and
+# ``pipeline.run(job, parameters)``.
 _FAMILIES = {
     "basic-2d": "paper",
     "basic-3d": "paper",
@@ -55,6 +56,11 @@ def _preset(detector: str, overrides: dict[str, Any]) -> Any:
 def parameters(detector: str, /, **overrides: Any) -> dict[str, Any]:
     """Every parameter that ``detector`` would run with, after checking ``overrides``."""
     return dataclasses.asdict(_preset(detector, overrides))
+
+
+def version(detector: str) -> int:
+    """The version of ``detector``, which rises whenever a change alters its results."""
+    return int(importlib.import_module(f"vcmd.{_family(detector)}.parameters").VERSION)
 
 
 def fingerprint(detector: str) -> str:

@@ -41,6 +41,7 @@ class Parameters:
                 raise ValueError(f"{field.name} must be positive and finite")
 
 
+VERSION = 1
 PRESETS = {"bestagini": Parameters()}
 
 EVIDENCE = {

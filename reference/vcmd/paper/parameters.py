@@ -59,6 +59,7 @@ class Parameters:
         return self.level1_median_radius, self.level1_fit_radius
 
 
+VERSION = 1
 PRESETS = {
     "basic-2d": Parameters(temporal=False, multiresolution=False, threshold=50_000),
     "basic-3d": Parameters(temporal=True, multiresolution=False, threshold=50_000),

@@ -67,4 +67,5 @@ class Parameters:
     """Widen the mask over the copy's feathered edge."""
 
 
+VERSION = 1
 PRESETS = {"verified": Parameters()}
