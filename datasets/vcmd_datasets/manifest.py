@@ -12,7 +12,7 @@ from vcmd_datasets.files import FileDataset, FileSample
 from vcmd_datasets.storage import read_text
 
 COLUMNS = ("name", "forged", "pristine", "mask")
-_OPTIONAL = ("clip", "kind", "size")
+_OPTIONAL = ("clip", "kind", "size", "edit", "delivery")
 _KINDS = ("", "additive", "occlusive")
 _DELIMITERS = ",;\t|"
 
@@ -40,6 +40,8 @@ def open_manifest(name: str, path: Path) -> FileDataset:
                 forged=is_forged,
                 clip=clip,
                 kind=row["kind"].lower(),
+                edit=row["edit"],
+                delivery=row["delivery"],
                 path=file,
                 mask=mask if is_forged else None,
                 size=row["size"] or None if file.suffix.lower() == ".yuv" else None,
@@ -106,7 +108,9 @@ def _header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
     for number, line in enumerate(lines, 1):
         for delimiter in _DELIMITERS:
             names = [cell.strip().strip('"').strip().lower() for cell in line.split(delimiter)]
-            missing = min(missing, [column for column in COLUMNS if column not in names], key=len)
+            absent = [column for column in COLUMNS if column not in names]
+            only_pristine = absent == ["forged", "mask"] and set(names) <= {"", *COLUMNS, *_OPTIONAL}
+            missing = [] if only_pristine else min(missing, absent, key=len)
             if not missing:
                 cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
                 names = [cell.strip().lower() for cell in cells]

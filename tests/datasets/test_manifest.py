@@ -95,6 +95,21 @@ def test_optional_columns_and_a_shared_pristine_video(folder):
     assert "several rows" in dataset.notes[-1]
 
 
+def test_edit_and_delivery_go_to_both_twins_and_survive_an_attack(folder):
+    text = "name,forged,pristine,mask,edit,delivery\na,v/f2.avi,v/p.avi,m.npy,healed,crf=23"
+    assert [(s.edit, s.delivery) for s in opened(folder, text).samples("qf=20")] == [("healed", "crf=23")] * 2
+
+
+@pytest.mark.parametrize(
+    "text", ["name,forged,pristine,mask\na,,v/p.avi,\nb,,v/f2.avi", "name,pristine\na,v/p.avi\nb,v/f2.avi"]
+)
+def test_a_manifest_of_pristine_videos_alone(folder, text):
+    assert [(s.video, s.clip, s.forged) for s in opened(folder, text).samples()] == [
+        ("a", "a", False),
+        ("b", "b", False),
+    ]
+
+
 def test_unchanged_files_are_not_decoded_again_and_changed_ones_are(folder, monkeypatch):
     before = [sample.key() for sample in opened(folder).samples()]
     with monkeypatch.context() as patch:
