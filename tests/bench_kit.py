@@ -16,7 +16,7 @@ from vcmd_bench.execution.runner import run_benchmark
 
 VCMD = [sys.executable, "-m", "vcmd_bench"]
 SHAPE = (6, 32, 48)
-TIMINGS = {"wall_s", "cpu_s", "features_s", "matching_s", "postprocessing_s", "peak_mb", "contended"}
+TIMINGS = {"wall_s", "cpu_s", "features_s", "matching_s", "postprocessing_s", "peak_mb", "contended", "reused"}
 
 BRIGHT = """
 def detect(video, level=200):

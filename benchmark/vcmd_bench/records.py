@@ -5,7 +5,7 @@ import io
 import json
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -13,14 +13,15 @@ import pydantic
 from pydantic import Field
 
 from vcmd import InputError
+from vcmd_bench.folders import unfinished_marker
 from vcmd_bench.reporting.markup import csv_document, from_csv_text
 from vcmd_datasets.storage import atomic_write, read_text
 
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT_VERSION = 1
-"""Of results.csv and run.json together."""
+FORMAT_VERSION = 2
+"""Of results.csv and run.json together. Version 1 is migrated as it is read."""
 PROTOCOL_VERSION = 1
 """Of the rules that turn raw outputs into records. Runs scored under different rules are never set side by side."""
 PHASES = ("features", "matching", "postprocessing")
@@ -79,6 +80,27 @@ class Record(pydantic.BaseModel, frozen=True, extra="forbid"):
     truth_sha256: str = ""
     detector_sha256: str = ""
     error: str = ""
+    edit: str = ""
+    delivery: str = ""
+    region_share: _Share | None = None
+    """The copy's mean share of the frame, over the frames that it is in; None if the truth does not set it apart."""
+    detector_version: _Count | None = None
+    """Of a built-in detector."""
+    timing: Literal["", "measured", "reported"] = ""
+    """Whether the harness measured ``wall_s`` or the detector reported it; empty without a time, or if unknown."""
+    reused: bool | None = None
+    """Whether the output came from the cache; None if unknown. A reused record equals the one that it repeats."""
+    machine: str = ""
+    """The entry of run.json's ``machines`` that made the output."""
+
+    def _result(self) -> tuple[Any, ...]:
+        return tuple(value for name, value in self if name != "reused")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Record) and self._result() == other._result()
+
+    def __hash__(self) -> int:
+        return hash(self._result())
 
     @pydantic.model_validator(mode="after")
     def _has_verdict(self) -> Self:
@@ -108,17 +130,39 @@ class DatasetInfo(pydantic.BaseModel, extra="allow"):
     notes: tuple[str, ...] = ()
 
 
+class Machine(pydantic.BaseModel, extra="allow"):
+    """An entry of run.json's ``machines``: the hardware and the library versions that made an output."""
+
+    hardware: dict[str, Any] = {}
+    versions: dict[str, str] = {}
+
+
 class _Header(pydantic.BaseModel):
     format_version: int
     protocol_version: int = PROTOCOL_VERSION
     datasets: dict[str, DatasetInfo] = {}
     hardware: dict[str, Any] = {}
     detectors: dict[str, dict[str, Any]] = {}
+    versions: dict[str, str] = {}
+    machines: dict[str, Machine] = {}
+    commit: str | None = None
+    finished: bool = True
+    partial: bool = False
 
 
 @dataclass(frozen=True)
 class Run:
-    """What `read_run` finds in a folder. ``provenance`` is the whole of run.json."""
+    """What `read_run` finds in a folder.
+
+    Attributes
+    ----------
+    provenance
+        The whole of run.json, as stored.
+    finished
+        False if a later run into the folder was stopped or is under way, so that the records are an earlier run's.
+    partial
+        A trial on some of the videos.
+    """
 
     folder: Path
     records: tuple[Record, ...]
@@ -126,6 +170,16 @@ class Run:
     protocol_version: int
     datasets: dict[str, DatasetInfo]
     hardware: dict[str, Any]
+    machines: dict[str, Machine] = field(default_factory=dict)
+    commit: str | None = None
+    finished: bool = True
+    partial: bool = False
+
+    def machine(self, record: Record) -> Machine:
+        """What made ``record``'s output. For a record that names no machine, what run.json says of the whole run."""
+        if record.machine in self.machines:
+            return self.machines[record.machine]
+        return Machine(hardware=self.hardware, versions=self.provenance.get("versions", {}))
 
     def frame(self) -> "pd.DataFrame":
         """The records as a data frame in which names such as ``01`` and ``NA`` are still text."""
@@ -164,9 +218,18 @@ def write_run(
     _refuse_duplicates(rows, folder / "results.csv")
     header = {"format_version": FORMAT_VERSION, "protocol_version": PROTOCOL_VERSION, **provenance}
     _Header.model_validate(header)
-    atomic_write(folder / "run.json", json.dumps(header, indent=2) + "\n")
     document = csv_document([COLUMNS, *(row.model_dump().values() for row in rows)])
     atomic_write(folder / "results.csv", document.encode(errors="backslashreplace"))
+    _write_header(folder, header)  # last, since it is what says that the run finished
+
+
+def _write_header(folder: Path, header: Mapping[str, Any]) -> None:
+    atomic_write(folder / "run.json", json.dumps(header, indent=2) + "\n")
+
+
+def mark_unfinished(folder: Path) -> None:
+    """Say in the run.json of an earlier run that another has begun to replace it."""
+    _write_header(folder, _read_header(folder / "run.json")[0] | {"finished": False})
 
 
 def _read_header(path: Path) -> tuple[dict[str, Any], _Header]:
@@ -212,6 +275,14 @@ def _read_records(path: Path) -> tuple[Record, ...]:
     return tuple(records)
 
 
+def _from_version_1(record: Record, header: _Header) -> Record:
+    """Fill in what version 1 implies. It did not say whether a command's time was its own report."""
+    kind = "builtin" if record.base_detector else header.detectors.get(record.detector, {}).get("kind")
+    timing = {"builtin": "measured", "function": "measured", "masks": "reported"}.get(str(kind), "")
+    known = {"detector_version": 1 if record.base_detector else None, "timing": "" if record.wall_s is None else timing}
+    return record.model_copy(update=known)
+
+
 def read_run(folder: str | os.PathLike[str]) -> Run:
     """Read and check a folder written by `write_run`; raises `vcmd.InputError` if it is not one."""
     folder = Path(folder)
@@ -220,4 +291,17 @@ def read_run(folder: str | os.PathLike[str]) -> Run:
             raise InputError(f"{folder} is not a folder written by `vcmd bench`: it has no {name}")
     provenance, header = _read_header(folder / "run.json")
     records = _read_records(folder / "results.csv")
-    return Run(folder, records, provenance, header.protocol_version, header.datasets, header.hardware)
+    if header.format_version == 1:
+        records = tuple(_from_version_1(record, header) for record in records)
+    return Run(
+        folder,
+        records,
+        provenance,
+        header.protocol_version,
+        header.datasets,
+        header.hardware,
+        machines=header.machines,
+        commit=header.commit,
+        finished=header.finished and not unfinished_marker(folder, "bench").exists(),
+        partial=header.partial,
+    )

@@ -1,5 +1,6 @@
 import csv
 import json
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -8,6 +9,8 @@ from hypothesis import strategies as st
 from sample_runs import AWKWARD_NAMES, record, save, twins
 from vcmd import InputError
 from vcmd_bench.records import read_run
+
+RELEASED = Path(__file__).parents[1] / "released" / "run"
 
 
 def test_names_survive_as_text_and_never_start_a_formula(tmp_path):
@@ -37,7 +40,7 @@ def test_a_file_saved_again_reads_the_same(tmp_path, encoding, delimiter):
 @pytest.mark.parametrize(
     ("name", "edit", "message"),
     [
-        ("results.csv", lambda text: text[:-40], "line 7: .* cells under"),
+        ("results.csv", lambda text: text[:-20], "line 7: .* cells under"),
         ("results.csv", lambda text: text.replace(",ok,", ",fine,"), "line 2: status"),
         ("results.csv", lambda text: text.replace(",ok,True", ",ok,"), "whether it detected"),
         ("results.csv", lambda text: text.replace(",0.8,", ",nan,"), "f_measure"),
@@ -45,7 +48,7 @@ def test_a_file_saved_again_reads_the_same(tmp_path, encoding, delimiter):
         ("results.csv", lambda text: text.replace("f_measure", "F"), "lacks f_measure"),
         ("results.csv", lambda text: "", "no records"),
         ("run.json", lambda text: text[:5], "not JSON"),
-        ("run.json", lambda text: json.dumps({"format_version": 2}), "upgrade vcmd"),
+        ("run.json", lambda text: json.dumps({"format_version": 3}), "upgrade vcmd"),
         ("run.json", lambda text: json.dumps({"format_version": 1, "protocol_version": 2}), "upgrade vcmd"),
     ],
 )
@@ -54,3 +57,26 @@ def test_damage_is_named(tmp_path, name, edit, message):
     path.write_text(edit(path.read_text()))
     with pytest.raises(InputError, match=f"{name}.*{message}"):
         read_run(tmp_path)
+
+
+def test_version_1_opens_whole_and_gains_what_it_implies(tmp_path):
+    run = read_run(RELEASED)
+    with (RELEASED / "results.csv").open(newline="", encoding="utf-8") as file:
+        stored = list(csv.DictReader(file))
+    for row, read in zip(stored, run.records, strict=True):
+        assert {name: "" if (value := getattr(read, name)) is None else str(value) for name in row} == row
+    assert {(r.detector, r.detector_version, r.timing, r.wall_s is None) for r in run.records} == {
+        ("bestagini", 1, "measured", False),
+        ("bright:detect", None, "measured", False),
+        ("tool", None, "", False),
+        ("elsewhere", None, "reported", False),
+        ("elsewhere", None, "", True),
+    }
+    assert (run.finished, run.partial, run.commit) == (True, False, None)
+    assert run.machine(run.records[0]).versions == run.provenance["versions"]
+    assert read_run(save(tmp_path, run.records)).records == run.records
+
+
+def test_a_reused_record_equals_the_one_that_it_repeats():
+    assert len({record(reused=True), record(reused=False)}) == 1
+    assert record(reused=True) != record(reused=True, wall_s=5)

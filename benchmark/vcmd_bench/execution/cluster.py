@@ -5,13 +5,11 @@ import threading
 import uuid
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
-from typing import Any
 
 import vcmd
 from vcmd import InputError
 from vcmd_bench.execution.evaluate import Outcome, Task, evaluate, failure
 from vcmd_bench.execution.process import RunFailed
-from vcmd_bench.execution.provenance import hardware
 from vcmd_bench.execution.supervisor import Supervisor
 
 CONNECT_TIMEOUT_S = 10
@@ -21,12 +19,12 @@ _supervisors: dict[str, Supervisor] = {}
 _lock = threading.Lock()
 
 
-def _evaluate(task: Task, benchmark: str, version: str) -> tuple[list[Outcome], dict[str, Any]]:
+def _evaluate(task: Task, benchmark: str, version: str) -> list[Outcome]:
     if version != vcmd.__version__:
         raise InputError(f"a Dask worker has vcmd {vcmd.__version__} and the client has {version}; install the same")
     with _lock:
         supervisor = _supervisors.setdefault(benchmark, Supervisor(task.seed, task.timeout))
-    return list(evaluate(task, supervisor)), hardware()
+    return list(evaluate(task, supervisor))
 
 
 def _release(benchmark: str) -> None:
@@ -36,8 +34,8 @@ def _release(benchmark: str) -> None:
         supervisor.close()
 
 
-def run_on_cluster(tasks: Sequence[Task], address: str, report: Callable[[Outcome], None]) -> list[dict[str, Any]]:
-    """Evaluate ``tasks`` on the scheduler at ``address``, and return each kind of hardware that took part.
+def run_on_cluster(tasks: Sequence[Task], address: str, report: Callable[[Outcome], None]) -> None:
+    """Evaluate ``tasks`` on the scheduler at ``address``, and call ``report`` with each outcome.
 
     Dask gives the task of a worker that dies to another.
     """
@@ -49,7 +47,7 @@ def run_on_cluster(tasks: Sequence[Task], address: str, report: Callable[[Outcom
         client = distributed.Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    benchmark, machines = uuid.uuid4().hex, []
+    benchmark = uuid.uuid4().hex
     with client:
         futures = {
             client.submit(_evaluate, task, benchmark, vcmd.__version__, key=f"vcmd-{benchmark}-{number}"): task
@@ -59,8 +57,7 @@ def run_on_cluster(tasks: Sequence[Task], address: str, report: Callable[[Outcom
             for future in distributed.as_completed(futures, loop=client.loop):
                 task = futures.pop(future)
                 try:
-                    outcomes, machine = future.result()
-                    machines += [] if machine in machines else [machine]
+                    outcomes = future.result()
                 except distributed.KilledWorker:
                     lost = RunFailed("crashed", "every Dask worker that took this video died")
                     outcomes = [failure(task, detector, lost) for detector in task.detectors]
@@ -73,4 +70,3 @@ def run_on_cluster(tasks: Sequence[Task], address: str, report: Callable[[Outcom
                 if client.status == "running":
                     client.cancel(list(futures))
                     client.run(_release, benchmark, on_error="ignore")
-    return machines

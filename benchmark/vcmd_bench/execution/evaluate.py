@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from vcmd import Detection, InputError, VcmdError
+from vcmd.detectors import version
 from vcmd_bench.execution import cache
 from vcmd_bench.execution.outputs import read_header, read_output
 from vcmd_bench.execution.process import RunFailed
-from vcmd_bench.execution.provenance import without_paths
+from vcmd_bench.execution.provenance import machine, machine_name, without_paths
 from vcmd_bench.execution.subject import Subject, alias
 from vcmd_bench.execution.supervisor import Supervisor
 from vcmd_bench.plugins import answers
@@ -24,6 +25,7 @@ from vcmd_datasets.model import Sample
 from vcmd_datasets.storage import atomic_write, digest, sha256
 
 _ERROR_LENGTH = 500
+_SAMPLE_COLUMNS = ("dataset", "video", "condition", "forged", "clip", "kind", "edit", "delivery")
 
 
 @dataclass(frozen=True)
@@ -48,10 +50,10 @@ class Task:
 
 @dataclass(frozen=True)
 class Outcome:
-    """One row, with the preview of a run that finished or the log of one that failed."""
+    """One row, with the preview of a run that finished or the log of one that failed, and the machine that made it."""
 
     record: Record
-    cached: bool = False
+    machine: dict[str, Any] | None
     preview: dict[str, Any] | None = None
     log: str = ""
 
@@ -60,7 +62,7 @@ class Outcome:
 def _scoring_sha256() -> str:
     """Of the code that turns a raw output into a score and a preview."""
     files = follow_imports([Path(metrics.__file__), Path(previews.__file__)], package="vcmd_bench").files
-    return digest(sorted(map(sha256, files)))
+    return digest(sorted(map(sha256, {*files, Path(__file__).with_name("subject.py")})))
 
 
 @functools.cache
@@ -70,7 +72,7 @@ def _rules_sha256() -> str:
 
 
 def _output_file(task: Task, subject: Subject, detector: Detector) -> Path:
-    key = [subject.video_sha256, task.sample.condition, task.seed, detector.threads]
+    key = [machine()["versions"], subject.video_sha256, task.sample.condition, task.seed, detector.threads]
     key += [detector.sha256, detector.target, {**detector.parameters}]
     if detector.kind != "builtin":
         home = detector.source if detector.kind == "function" else detector.folder
@@ -90,10 +92,11 @@ def _is_current(header: dict[str, Any], task: Task) -> bool:
 
 
 def _record(task: Task, detector: Detector, **columns: Any) -> Record:
-    labels = {name: getattr(task.sample, name) for name in ("dataset", "video", "condition", "forged", "clip", "kind")}
+    labels = {name: getattr(task.sample, name) for name in _SAMPLE_COLUMNS}
     run = {
         "detector": detector.label,
         "base_detector": detector.target if detector.kind == "builtin" else "",
+        "detector_version": version(detector.target) if detector.kind == "builtin" else None,
         "detector_sha256": detector.sha256,
         "seed": task.seed,
         "threads": detector.threads,
@@ -104,20 +107,21 @@ def _record(task: Task, detector: Detector, **columns: Any) -> Record:
 def failure(task: Task, detector: Detector, cause: RunFailed, **columns: Any) -> Outcome:
     """The row of a run that gave no answer."""
     error = without_paths(" ".join(str(cause).split()))[:_ERROR_LENGTH]
-    record = _record(task, detector, status=cause.status, error=error, **columns)
-    return Outcome(record, log=f"{cause.log}\n{cause.status}: {cause}\n".lstrip())
+    record = _record(task, detector, status=cause.status, error=error, reused=False, **columns)
+    return Outcome(record, None, log=f"{cause.log}\n{cause.status}: {cause}\n".lstrip())
 
 
 def _success(task: Task, detector: Detector, header: dict[str, Any], scored: dict[str, Any], cached: bool) -> Outcome:
     phases = {f"{phase}_s": header["timings"].get(phase) for phase in PHASES}
-    record = _record(task, detector, status="ok", **scored["columns"], **header["measured"], **phases)
-    return Outcome(record, cached, scored["preview"])
+    origin = {"reused": cached, "machine": machine_name(header["machine"])}
+    record = _record(task, detector, status="ok", **scored["columns"], **header["measured"], **phases, **origin)
+    return Outcome(record, header["machine"], scored["preview"])
 
 
 def _score(subject: Subject, header: dict[str, Any], detection: Detection) -> dict[str, Any]:
     loaded = subject.load()
     scored = {
-        "columns": metrics.score_output(detection, loaded.truth, loaded.video.luma.shape) | loaded.hashes,
+        "columns": metrics.score_output(detection, loaded.truth, loaded.video.luma.shape) | loaded.columns,
         "preview": previews.make_preview(loaded.video.luma, detection, loaded.truth),
     }
     atomic_write(_score_file(subject, header), json.dumps(scored))
@@ -137,7 +141,7 @@ def _outcome(task: Task, subject: Subject, detector: Detector, supervisor: Super
             supervisor.run(detector, loaded.video, file, answer, task.jobs)
         except RunFailed as cause:
             facts = metrics.describe_video(loaded.truth, loaded.video.luma.shape)
-            return failure(task, detector, cause, **facts, **loaded.hashes)
+            return failure(task, detector, cause, **facts, **loaded.columns)
         output = read_output(file)
     if output is None:
         raise VcmdError(f"cannot read back {file}: was the cache pruned during the run?")

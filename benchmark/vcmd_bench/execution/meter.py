@@ -88,11 +88,12 @@ class Meter:
             return int(match[1]) * 1024
         return int(psutil.Process().memory_info().rss)
 
-    def read(self) -> dict[str, float]:
-        """The record's ``wall_s``, ``cpu_s``, ``peak_mb`` (of this process alone) and ``contended``."""
+    def read(self) -> dict[str, float | str]:
+        """The record's ``wall_s``, ``timing``, ``cpu_s``, ``peak_mb`` (of this process alone) and ``contended``."""
         machine, cpu, wall = map(float, self._totals)
         return {
             "wall_s": wall,
+            "timing": "measured",
             "cpu_s": max(cpu, 0.0),
             "peak_mb": self._peak_bytes() / 1e6,
             "contended": is_contended(wall, machine - cpu, len(usable_cores())),

@@ -4,16 +4,19 @@ import contextlib
 import datetime
 import functools
 import importlib.metadata
+import json
 import platform
 import re
 import shlex
-from collections.abc import Sequence
+import subprocess
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import psutil
 
 import vcmd
+import vcmd.detectors
 from vcmd.resources import thread_count
 from vcmd_bench.config import Config
 from vcmd_bench.execution.meter import usable_cores
@@ -22,7 +25,7 @@ from vcmd_bench.records import Record
 from vcmd_datasets.model import Dataset
 from vcmd_datasets.storage import digest
 
-_LIBRARIES = ("numpy", "numba", "llvmlite", "scipy", "av", "opencv-python-headless", "connected-components-3d")
+_LIBRARIES = ("numpy", "numba", "llvmlite", "scipy", "av", "opencv-python-headless")
 _FOLDERS = re.compile(
     r"""(?:^|(?<=[\s"'=:(\[,]))(?:[A-Za-z]:[\\/]|~?/|\\\\)"""  # where an absolute path starts
     r"""(?:[^\\/"'\s](?:[^\\/"'\n]*[^\\/"'\s])?(?:\\+|/))*(?=[^\\/\s])"""  # its folders, which may hold spaces
@@ -65,6 +68,42 @@ def _versions() -> dict[str, str]:
     return versions
 
 
+@functools.cache
+def machine() -> dict[str, Any]:
+    """What makes an output here: an entry of run.json's ``machines``."""
+    return {"hardware": hardware(), "versions": _versions()}
+
+
+def machine_name(described: Mapping[str, Any]) -> str:
+    """The name of a `machine` in records. Its letter keeps a spreadsheet from reading it as a number."""
+    return f"m{digest(described)[:8]}"
+
+
+def _git(folder: Path, *arguments: str) -> str:
+    command = ["git", "--no-optional-locks", "-C", str(folder), *arguments]
+    return subprocess.run(command, capture_output=True, text=True, check=True, timeout=10).stdout.strip()
+
+
+@functools.cache
+def commit() -> str | None:
+    """The commit of a checkout of vcmd, with ``-dirty`` if its code was edited since, or of an install from git."""
+    root = Path(vcmd.__file__).parents[2]
+    with contextlib.suppress(OSError, ValueError, KeyError, ImportError, subprocess.SubprocessError):
+        if (root / ".git").exists() and (root / "reference" / "vcmd").is_dir():
+            edited = _git(root, "status", "--porcelain", "--", "reference", "datasets", "benchmark")
+            return _git(root, "rev-parse", "HEAD") + "-dirty" * bool(edited)
+        origin = importlib.metadata.distribution("vcmd").read_text("direct_url.json")
+        return str(json.loads(origin or "")["vcs_info"]["commit_id"])
+    return None
+
+
+def _combined(machines: Mapping[str, dict[str, Any]], part: str) -> dict[str, Any]:
+    """The ``hardware`` or ``versions`` of several machines as one, with "or" where they differ."""
+    parts = [described[part] for described in machines.values()] or [machine()[part]]
+    values = {key: {own[key] for own in parts if key in own} for own in parts for key in own}
+    return {key: " or ".join(sorted(map(str, seen))) if len(seen) > 1 else min(seen) for key, seen in values.items()}
+
+
 def _command(arguments: Sequence[str]) -> str:
     line = "\0".join(["vcmd", *map(without_paths, arguments)])
     return shlex.join(re.sub(r"(?<=\0--scheduler[\0=])[^\0]*", "ADDRESS", line).split("\0"))
@@ -75,6 +114,7 @@ def _describe_detector(detector: Detector) -> dict[str, Any]:
     parameters = vcmd.parameters(detector.target, **detector.parameters) if builtin else {**detector.parameters}
     return {
         "kind": detector.kind,
+        "version": vcmd.detectors.version(detector.target) if builtin else None,
         "spec": without_paths(detector.target),
         "parameters": _scrubbed(parameters),
         "threads": detector.threads,
@@ -94,17 +134,19 @@ def describe_run(
     datasets: Sequence[Dataset],
     detectors: Sequence[Detector],
     records: Sequence[Record],
-    machines: Sequence[dict[str, Any]],
+    machines: Mapping[str, dict[str, Any]],
     arguments: Sequence[str],
 ) -> dict[str, Any]:
-    """The content of run.json. ``machines`` is the `hardware` of each kind of machine that ran detectors."""
+    """The content of run.json. ``machines`` holds each `machine` that made an output, by its name."""
     return {
         "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         "command": _command(arguments),
-        "versions": _versions(),
-        "hardware": machines[0]
-        if len(machines) == 1
-        else {key: " or ".join(sorted({str(machine[key]) for machine in machines})) for key in hardware()},
+        "commit": commit(),
+        "finished": True,
+        "partial": False,
+        "versions": _combined(dict(sorted(machines.items())), "versions"),
+        "hardware": _combined(dict(sorted(machines.items())), "hardware"),
+        "machines": dict(sorted(machines.items())),
         "seed": config.seed,
         "threads": thread_count(config.threads),
         "jobs": config.jobs,

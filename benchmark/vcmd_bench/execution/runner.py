@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 from vcmd import InputError
 from vcmd_bench.config import Config
@@ -10,10 +11,10 @@ from vcmd_bench.execution.cluster import run_on_cluster
 from vcmd_bench.execution.evaluate import Outcome, Task
 from vcmd_bench.execution.local import run_locally
 from vcmd_bench.execution.plan import assign_detectors, select_videos
-from vcmd_bench.execution.provenance import describe_run, hardware
+from vcmd_bench.execution.provenance import describe_run
 from vcmd_bench.folders import claim
 from vcmd_bench.progress import counting, say
-from vcmd_bench.records import Key, Record, read_run, write_run
+from vcmd_bench.records import Key, Record, mark_unfinished, read_run, write_run
 from vcmd_bench.reporting.previews import preview_path, write_preview
 from vcmd_datasets.model import Sample
 from vcmd_datasets.storage import atomic_write, digest
@@ -55,13 +56,13 @@ class _Collector:
     def __init__(self, folder: Path, advance: Callable[[], None]) -> None:
         self._folder, self._advance = folder, advance
         self.records: dict[Key, Record] = {}
-        self.cached: list[Key] = []
+        self.machines: dict[str, dict[str, Any]] = {}
         self._failed: list[str] = []
 
     def __call__(self, outcome: Outcome) -> None:
         record = self.records[outcome.record.key] = outcome.record
-        if outcome.cached:
-            self.cached.append(record.key)
+        if outcome.machine is not None:
+            self.machines[record.machine] = outcome.machine
         if outcome.preview is not None:
             write_preview(self._folder, record, outcome.preview)
         if record.status != "ok":
@@ -103,15 +104,18 @@ def run_benchmark(config: Config, *, retime: bool = False, arguments: Sequence[s
     # Shuffled, so that a video's turn tells a detector nothing about its label, and the time left is estimated fairly.
     tasks.sort(key=lambda task: digest(_identity(task.sample)))
 
-    with claim(config.out, "bench", _is_run(config.out)):
+    with claim(config.out, "bench", earlier := _is_run(config.out)):
+        if earlier:
+            mark_unfinished(config.out)
         say(f"{len(keys)} runs: {len(used)} detector(s) on {len(tasks)} videos. Each detector first warms up.")
         with counting("Running", len(keys)) as advance:
-            collector, machines = _Collector(config.out, advance), [hardware()]
+            collector = _Collector(config.out, advance)
             if config.scheduler is None:
                 run_locally(tasks, collector)
             else:
-                machines = run_on_cluster(tasks, config.scheduler, collector)
+                run_on_cluster(tasks, config.scheduler, collector)
         records = [collector.records[key] for key in keys]
-        write_run(config.out, records, describe_run(config, selection.datasets, used, records, machines, arguments))
+        provenance = describe_run(config, selection.datasets, used, records, collector.machines, arguments)
+        write_run(config.out, records, provenance)
         _remove_stale(config.out, records)
-    return records, len(collector.cached)
+    return records, sum(bool(record.reused) for record in records)

@@ -5,6 +5,7 @@ import json
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -42,13 +43,21 @@ def _truth_sha256(truth: Truth | None) -> str:
     return marks.hexdigest()
 
 
+def region_share(truth: Truth | None) -> float | None:
+    """The copy's mean share of the frame, over the frames that it is in; None if the truth does not set it apart."""
+    if truth is None or (copy := truth.mask if truth.copy is None and truth.pasted_only else truth.copy) is None:
+        return None
+    areas = [area for frame in copy if (area := np.count_nonzero(frame))]
+    return float(np.mean(areas) / copy[0].size) if areas else None
+
+
 @dataclass(frozen=True)
 class Loaded:
-    """A decoded video and its truth. ``hashes`` holds the record's columns for both."""
+    """A decoded video and its truth. ``columns`` holds the record's hashes of both, and ``region_share``."""
 
     video: Video
     truth: Truth | None
-    hashes: dict[str, str]
+    columns: dict[str, Any]
 
 
 class Subject:
@@ -82,5 +91,6 @@ class Subject:
                 truth_sha256, self.file_sha256 = _truth_sha256(truth), _file_sha256(video.path)
             self.video_sha256 = pixels.result()
             atomic_write(self._memo, json.dumps([self.video_sha256, self.file_sha256]))
-            self._loaded = Loaded(video, truth, {"video_sha256": self.video_sha256, "truth_sha256": truth_sha256})
+            hashes = {"video_sha256": self.video_sha256, "truth_sha256": truth_sha256}
+            self._loaded = Loaded(video, truth, hashes | {"region_share": region_share(truth)})
         return self._loaded

@@ -17,6 +17,7 @@ from vcmd.video import Video, iter_rgb, open_video, write_video
 from vcmd_bench.execution.meter import usable_cores
 from vcmd_bench.execution.outputs import finish_output
 from vcmd_bench.execution.process import RunFailed, WorkerProcess, describe_exit
+from vcmd_bench.execution.provenance import machine
 from vcmd_bench.execution.worker import Request
 from vcmd_bench.plugins.spec import Detector
 from vcmd_bench.plugins.video import Form
@@ -168,7 +169,7 @@ class Supervisor:
                     if header.pop("compiled") and not last:
                         continue
                     header["measured"]["contended"] |= crowded
-                    finish_output(output, header)
+                    finish_output(output, header | {"machine": machine()})
                     with atomic_path(file) as partial:
                         shutil.move(output, partial)
                     return

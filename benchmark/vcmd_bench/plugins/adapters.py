@@ -108,12 +108,13 @@ def _command(call: Call) -> tuple[Detection, dict[str, Any]]:
     if status:
         raise InputError(f"the command exited with status {status}")
     detection, seconds = read_answer(call.out, call.video.luma.shape)
-    return detection, {} if seconds is None else {"wall_s": seconds}
+    return detection, {} if seconds is None else {"wall_s": seconds, "timing": "reported"}
 
 
 def _masks(call: Call) -> tuple[Detection, dict[str, Any]]:
     detection, seconds = read_answer(call.out, call.video.luma.shape)
-    return detection, {"wall_s": seconds, "cpu_s": None, "peak_mb": None, "threads": None, "contended": False}
+    unmeasured = {"cpu_s": None, "peak_mb": None, "threads": None, "contended": False}
+    return detection, {"wall_s": seconds, "timing": "" if seconds is None else "reported", **unmeasured}
 
 
 def load(detector: Detector) -> Adapter:
