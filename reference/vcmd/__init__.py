@@ -3,7 +3,8 @@
 from vcmd._version import __version__
 from vcmd.detectors import DETECTORS, detect, parameters
 from vcmd.errors import InputError, ResourceError, VcmdError
-from vcmd.result import Clone, Detection, Region
+from vcmd.result import Clone, Detection, Region, Searched
+from vcmd.sparse import SparseFrames
 from vcmd.video import Video, open_video, read_video
 
 __all__ = [
@@ -13,6 +14,8 @@ __all__ = [
     "InputError",
     "Region",
     "ResourceError",
+    "Searched",
+    "SparseFrames",
     "VcmdError",
     "Video",
     "__version__",

@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import importlib
+import os
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,8 @@ from vcmd import resources
 from vcmd.errors import InputError
 from vcmd.job import Job, Progress
 from vcmd.result import Detection
+from vcmd.sparse import SparseFrames
+from vcmd.video import Video, open_video
 
 DEFAULT_DETECTOR = "verified"
 MIN_SIDE = 32
@@ -63,6 +66,11 @@ def version(detector: str) -> int:
     return int(importlib.import_module(f"vcmd.{_family(detector)}.parameters").VERSION)
 
 
+def evidence(detector: str) -> dict[str, str]:
+    """What each name in the `Clone.evidence` of ``detector`` means."""
+    return dict(getattr(importlib.import_module(f"vcmd.{_family(detector)}.parameters"), "EVIDENCE", {}))
+
+
 def fingerprint(detector: str) -> str:
     """SHA-256 of the source that decides ``detector``'s output: its own package and the code that all share."""
     root = Path(__file__).parent
@@ -87,11 +95,11 @@ def _checked_frames(frames: ArrayLike) -> NDArray[np.uint8]:
 
 
 def detect(
-    frames: ArrayLike,
+    frames: ArrayLike | str | os.PathLike[str] | Video,
     detector: str = DEFAULT_DETECTOR,
     seed: int = 0,
     *,
-    section: tuple[int, int] | None = None,
+    section: tuple[int, int | None] | None = None,
     threads: int | None = None,
     memory: int | str | None = None,
     progress: Progress | None = None,
@@ -119,8 +127,15 @@ def detect(
         Values in place of the detector's own `parameters`.
     """
     preset = _preset(detector, overrides)
+    if isinstance(frames, str | os.PathLike | Video):
+        luma = (frames if isinstance(frames, Video) else open_video(frames)).luma
+        found = detect(
+            luma, detector, seed, section=section, threads=threads, memory=memory, progress=progress, **overrides
+        )
+        return dataclasses.replace(found, mask=None if found.mask is None else SparseFrames.from_dense(found.mask))
     video = _checked_frames(frames)
-    start, stop = section or (0, len(video))
+    start, stop = section or (0, None)
+    stop = len(video) if stop is None else stop
     if not 0 <= start < stop <= len(video):
         raise InputError(f"frames {start}:{stop} are not a section of this video's 0:{len(video)}")
     job = Job(
@@ -135,4 +150,4 @@ def detect(
     with resources.single_threaded_libraries():
         result: Detection = pipeline.run(job, preset)
     job.advance(1.0)
-    return dataclasses.replace(result, timings=job.timings)
+    return dataclasses.replace(result, timings=job.timings, threshold=getattr(preset, "threshold", None))

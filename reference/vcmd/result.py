@@ -1,7 +1,7 @@
 """What a detector returns."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,13 +38,16 @@ class Clone:
     mirrored
         Whether left and right are swapped.
     scale, speed
-        Size and playing speed of ``second`` relative to ``first``.
+        Size and playing speed of ``second`` relative to ``first``. At speed 0, ``first`` is one frame, held.
     score
         Strength of the evidence, on the scale of `Detection.score`.
     evidence
         Named measurements behind the score.
     copy
         Which side was pasted, or None where nothing tells them apart.
+    best_pair, best_matrix
+        The frames of ``first`` and ``second`` that match best, and the 2 × 3 matrix that takes ``(row, column, 1)``
+        from the one to the other. None if the detector does not say.
     """
 
     first: Region
@@ -58,6 +61,18 @@ class Clone:
     score: float = 0.0
     evidence: dict[str, float] = field(default_factory=dict)
     copy: Literal["first", "second"] | None = None
+    best_pair: tuple[int, int] | None = None
+    best_matrix: tuple[tuple[float, ...], ...] | None = None
+
+
+@dataclass(frozen=True)
+class Searched:
+    """The size at which the frames were searched, and the smallest clone that can be found, in the video's pixels."""
+
+    rows: int
+    columns: int
+    smallest_side: int
+    fewest_frames: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,18 +86,28 @@ class Detection:
     score
         Higher is more suspect; for ROC curves.
     mask
-        ``(T, H, W)``, true on source and copy; None if the detector does not localize.
+        ``(T, H, W)``, true on source and copy; None if the detector does not localize. For a video that was
+        given as a path or a `Video` it is a `SparseFrames`, and so is the map.
     clones
         The pairs of regions found, strongest first.
     timings
         Elapsed seconds per phase: ``features``, ``matching``, ``postprocessing``.
     map
         ``(T, H, W)`` in 0..1, for detectors that grade each pixel.
+    threshold
+        The score from which a video is flagged, if it is known.
+    searched
+        The limits of the search, if the detector states them.
+    rarity
+        A sentence on how rarely untouched footage reached this score, if the detector was calibrated.
     """
 
     detected: bool
     score: float
-    mask: NDArray[np.bool_] | None = None
+    mask: NDArray[np.bool_] | Any | None = None
     clones: tuple[Clone, ...] = ()
     timings: dict[str, float] = field(default_factory=dict)
-    map: NDArray[np.floating] | None = None
+    map: NDArray[np.floating] | Any | None = None
+    threshold: float | None = None
+    searched: Searched | None = None
+    rarity: str | None = None

@@ -1,5 +1,8 @@
 """A tiny video that makes a detector compile or load every kernel before it is timed."""
 
+from collections.abc import Callable
+from functools import cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,3 +15,22 @@ def clip() -> NDArray[np.uint8]:
     frames = np.clip(128 + 40 * texture / texture.std(), 0, 255).astype(np.uint8)
     frames[6:22, 16:80, 92:156] = frames[2:18, 12:76, 8:72]
     return frames
+
+
+def prepare(detector: str, on_compile: Callable[[], None] = lambda: None) -> None:
+    """Load every kernel of ``detector``. ``on_compile`` is called once if any has to be compiled first."""
+    from numba.core import event
+
+    from vcmd.detectors import detect
+
+    announce = cache(on_compile)
+
+    class Listener(event.Listener):
+        def on_start(self, _: event.Event) -> None:
+            announce()
+
+        def on_end(self, _: event.Event) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        detect(clip(), detector, threads=1)

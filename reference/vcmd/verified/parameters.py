@@ -49,6 +49,8 @@ class Parameters:
     """Texture ratio from which a seed is traced."""
     failures: NonNegativeInt = 8
     """Traces that may come to nothing in a short video; each further 4 Mpixel allow one more."""
+    resolution: PositiveInt = 360
+    """The most pixels on the frame's shorter side at which it is searched."""
     levels: PositiveInt = 4
     """Resolutions searched, each half the last."""
     upright_tables: NonNegativeInt = 2
