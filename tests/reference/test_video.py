@@ -202,6 +202,12 @@ def test_longer_audio_and_trailing_bytes_are_harmless(tmp_path, name):
     assert len(read_video(path)) == 6
 
 
+def test_tags_need_not_be_utf8(tmp_path):
+    path = encode(tmp_path / "a.mp4", scene(), setup=lambda container, _: container.metadata.update(comment="cafe"))
+    path.write_bytes(path.read_bytes().replace(b"cafe", b"caf\xe9"))
+    assert len(read_video(path)) == 6
+
+
 def test_an_edit_list_hides_its_frames(tmp_path):
     path = encode(tmp_path / "a.mp4", scene(10), options={"qp": "0"}, pts=range(-3, 7))
     assert error(read_video(path), scene(10)[3:]).max() <= 1

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import av
 import numpy as np
@@ -24,6 +25,8 @@ CROP_TAG = "vcmd-crop-v1="
 _PLANAR = re.compile(r"(gray|yuv[aj]?4\d\dp)(\d+le)?")
 _TEXT_DEMUXERS = ("tty", "bin", "xbin", "adf", "idf")  # FFmpeg renders text files as video
 _INDEXED_DEMUXERS = ("mov", "avi")  # their index lists every packet
+# Tags need not be UTF-8. PyAV 18 must be told so; 19 knows, and has no such argument.
+_ANY_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
 
 
 @dataclass(frozen=True)
@@ -146,7 +149,7 @@ def _decode(path: Path, container: InputContainer, stream: av.VideoStream) -> It
 
 def _timed(packet: av.Packet, stream: av.VideoStream) -> av.Packet:
     """Frames take their time base from the packet that releases them."""
-    if stream.time_base is not None:
+    if stream.time_base:
         packet.time_base = stream.time_base
     return packet
 
@@ -165,7 +168,7 @@ def _open(path: Path, size: tuple[int, int] | None) -> Iterator[tuple[InputConta
         options |= {"video_size": f"{width}x{height}", "pixel_format": "yuv420p"}
     demuxer = None if size is None else "rawvideo"
     try:
-        with av.open(f"file:{path}", "r", demuxer, container_options=options, metadata_errors="replace") as container:
+        with av.open(f"file:{path}", "r", demuxer, container_options=options, **_ANY_TAGS) as container:
             if container.format.name in _TEXT_DEMUXERS:
                 raise InputError(f"{path}: not a video")
             streams = [s for s in container.streams.video if not s.disposition & av.stream.Disposition.attached_pic]
