@@ -1,12 +1,14 @@
 """Encode frames, so that the same frames and encoder build always give the same bytes."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from fractions import Fraction
-from itertools import chain
+from itertools import chain, pairwise
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vcmd.errors import InputError
 from vcmd.video.pixels import Pixels
@@ -16,7 +18,9 @@ _REPEATABLE = {
     "libx264": ("x264-params", "cpu-independent=1"),
     "libx264rgb": ("x264-params", "cpu-independent=1"),
     "libx265": ("x265-params", "log-level=none:pools=none:frame-threads=1:info=0"),
+    "libsvtav1": ("svtav1-params", "lp=1"),
 }
+_TICKS = 60_000  # a second, where frames have their own times: MPEG-4 Part 2 takes at most 65,535
 _X265_MIN_COLUMNS = 64  # on narrower frames the encoder corrupts the heap
 
 
@@ -28,6 +32,8 @@ def write_video(
     codec: str | None = None,
     options: Mapping[str, object] | None = None,
     pix_fmt: str | None = None,
+    pixel_aspect: float | Fraction = 1,
+    timestamps: Sequence[float] | NDArray[np.floating] | None = None,
 ) -> None:
     """Write a video, losslessly unless a codec is named.
 
@@ -44,6 +50,11 @@ def write_video(
     pix_fmt
         The stored pixel format: ``yuv420p`` if a codec is named. YUV is BT.601, in limited range unless ``yuvj``.
         With subsampled chroma an odd size is padded by one pixel, which `read_video` crops again.
+    pixel_aspect
+        A pixel's width over its height, for players. No pixel is resampled.
+    timestamps
+        Each frame's time in seconds, increasing, in place of an even rate. The last frame lasts ``1 / fps``.
+        AVI cannot hold them.
     """
     import av
     from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
@@ -57,8 +68,14 @@ def write_video(
     _check(path, first, first)
     if not 0 < fps < float("inf"):
         raise InputError(f"{path}: the frame rate must be positive, not {fps}")
+    if not 0 < pixel_aspect < float("inf"):
+        raise InputError(f"{path}: the pixel aspect must be positive, not {pixel_aspect}")
+    ticks = None if timestamps is None else _ticks(path, timestamps, fps)
+    lengths = {} if ticks is None else {start: end - start for start, end in pairwise(ticks)}
     source = "gray" if first.ndim == 2 else "rgb24"
     settings = {key: str(value) for key, value in (options or {}).items()}
+    if ticks is not None:
+        settings.setdefault("bf", "0")  # with reordered frames at uneven times, MP4 states a wrong duration
     if codec is None:
         codec, lossless_format, lossless = _lossless(path, source)
         pix_fmt, settings = pix_fmt or lossless_format, lossless | settings
@@ -68,6 +85,8 @@ def write_video(
         form, codec = av.VideoFormat(pix_fmt), av.Codec(codec, "w").name
         if codec == "libx265" and columns < _X265_MIN_COLUMNS:
             raise ValueError(f"it needs {_X265_MIN_COLUMNS} columns or more")
+        if codec == "libsvtav1":
+            os.environ.setdefault("SVT_LOG", "1")  # errors only: it has no option for this
         if codec in _REPEATABLE:
             key, value = _REPEATABLE[codec]
             settings[key] = ":".join(filter(None, (value, settings.get(key))))
@@ -85,6 +104,19 @@ def write_video(
             encoder.flags |= av.codec.context.Flags.bitexact
             if is_yuv:
                 encoder.colorspace = Colorspace.ITU601
+            if pixel_aspect != 1:
+                encoder.sample_aspect_ratio = aspect = Fraction(pixel_aspect).limit_denominator(255)
+                with suppress(AttributeError):  # PyAV 18 cannot set the container's own field
+                    setattr(stream, "sample_aspect_ratio", aspect)  # noqa: B010
+            if ticks is not None:
+                encoder.time_base = stream.time_base = Fraction(1, _TICKS)
+
+            def encode(frame: av.VideoFrame | None) -> None:
+                for packet in stream.encode(frame):
+                    if packet.pts in lengths:
+                        packet.duration = lengths[packet.pts]
+                    container.mux(packet)
+
             container.start_encoding()
             if encoder.options:  # what the encoder did not consume
                 raise ValueError(f"unknown options {', '.join(encoder.options)}")
@@ -100,13 +132,27 @@ def write_video(
                     interpolation=EXACT,
                     threads=1,
                 )
-                frame.pts = index
-                container.mux(stream.encode(frame))
-            container.mux(stream.encode())
+                if ticks is not None and index >= len(ticks) - 1:
+                    raise InputError(f"{path}: there are more frames than the {len(ticks) - 1} timestamps")
+                frame.pts = index if ticks is None else ticks[index]
+                encode(frame)
+            encode(None)
     except InputError:
         raise
     except (av.FFmpegError, ValueError) as error:
         raise InputError(f"{path}: cannot write {columns}×{rows} {pix_fmt} video with {codec}: {error}") from error
+
+
+def _ticks(path: Path, timestamps: Sequence[float] | NDArray[np.floating], fps: float | Fraction) -> list[int]:
+    """When each frame starts, and then when the last one ends. Matroska counts milliseconds, so none is shorter."""
+    times = np.asarray(timestamps, np.float64)
+    if path.suffix.lower() == ".avi":
+        raise InputError(f"{path}: AVI cannot hold timestamps; write .mkv or .mp4")
+    if times.ndim != 1 or not times.size or not np.isfinite(times).all() or (np.diff(times) <= 0).any():
+        raise InputError(f"{path}: timestamps must be one increasing time for each frame")
+    ticks = np.rint((np.append(times, times[-1] + 1 / float(fps)) - times[0]) * _TICKS).astype(np.int64)
+    least = np.arange(len(ticks)) * (_TICKS // 1000)
+    return list(map(int, np.maximum.accumulate(ticks - least) + least))
 
 
 def _lossless(path: Path, source: str) -> tuple[str, str, dict[str, str]]:
