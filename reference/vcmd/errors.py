@@ -11,3 +11,11 @@ class InputError(VcmdError, ValueError):
 
 class ResourceError(VcmdError):
     """The job cannot fit in memory or on disk. The message gives the amount that it needs."""
+
+
+class LimitError(InputError):
+    """The input is past one of the stated limits on size or length."""
+
+
+class DamageError(InputError):
+    """A video is truncated or corrupt, and could be read in part."""

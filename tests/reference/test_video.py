@@ -1,7 +1,6 @@
 import subprocess
 import sys
 import tracemalloc
-from fractions import Fraction
 
 import av
 import numpy as np
@@ -9,46 +8,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
-from scipy.ndimage import gaussian_filter
 
 from vcmd import InputError, open_video, read_video
 from vcmd.video import iter_rgb, write_video
-
-
-def scene(frames=6, rows=48, columns=64):
-    """Smooth moving texture that spans 0..255."""
-    field = gaussian_filter(np.random.default_rng(0).normal(size=(frames, rows, columns)), (1, 3, 3))
-    return np.rint((field - field.min()) / np.ptp(field) * 255).astype(np.uint8)
-
-
-def encode(path, frames, codec="libx264", pix_fmt="yuv420p", *, pts=None, options=None, muxer=None, setup=None):
-    """Write with PyAV alone, so that the reader is not tested against its own writer."""
-    with av.open(str(path), "w", options=muxer or {}) as container:
-        stream = container.add_stream(codec, 25, options or {})
-        stream.height, stream.width, stream.pix_fmt = *frames.shape[1:3], pix_fmt
-        if setup:
-            setup(container, stream)
-        for index, pixels in enumerate(frames):
-            frame = av.VideoFrame.from_ndarray(pixels, "gray" if pixels.ndim == 2 else "rgb24")
-            full = pix_fmt.startswith(("yuvj", "gray")) or stream.codec_context.color_range == 2
-            frame = frame.reformat(format="rgb24").reformat(format=pix_fmt, dst_color_range=2 if full else 1)
-            frame.pts, frame.time_base = index if pts is None else pts[index], Fraction(1, 25)
-            container.mux(stream.encode(frame))
-        container.mux(stream.encode())
-    return path
-
-
-def add_audio(container, _=None, seconds=3):
-    stream = container.add_stream("aac", 8000, layout="mono")
-    frame = av.AudioFrame.from_ndarray(np.zeros((1, 8000 * seconds), np.float32), "fltp", "mono")
-    frame.sample_rate, frame.pts = 8000, 0
-    container.mux([*stream.encode(frame), *stream.encode()])
-
-
-def error(actual, expected):
-    assert actual.shape == expected.shape
-    assert actual.dtype == np.uint8
-    return np.abs(actual.astype(int) - expected)
+from video_files import add_audio, encode, error, scene
 
 
 @pytest.mark.parametrize(
@@ -241,13 +204,6 @@ def test_rotation_and_mirror_metadata_are_applied(tmp_path, turns, mirror):
     expected = np.rot90(scene(), turns, (1, 2))[..., :: -1 if mirror else 1]
     assert error(video.luma, expected).max() <= 1
     assert error(video.rgb[..., 2], expected).max() <= 1
-
-
-def test_a_change_of_size_is_an_error(tmp_path):
-    parts = [encode(tmp_path / "a.h264", scene(3, rows)).read_bytes() for rows in (48, 32)]
-    (tmp_path / "a.h264").write_bytes(b"".join(parts))
-    with pytest.raises(InputError, match="from 64×48 to 64×32 at frame 3"):
-        read_video(tmp_path / "a.h264")
 
 
 @pytest.mark.parametrize("store", [lambda f: f, lambda f: np.dstack([f] * 3), lambda f: f.astype(np.uint16) * 257])

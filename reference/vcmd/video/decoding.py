@@ -1,183 +1,205 @@
-"""Frames of a video file, decoded in order with PyAV."""
+"""One pass over a video file: decode in order, skip a start between key frames, and note the damage."""
 
-import re
+from array import array
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from fractions import Fraction
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import av
-import numpy as np
 from av.container import InputContainer
-from av.video.reformatter import ColorRange, Interpolation, VideoReformatter
+from av.video.frame import PictureType
 
-from vcmd.errors import InputError
-from vcmd.video.integrity import check_complete
-from vcmd.video.pixels import DEFAULT_FPS, ArrayFrame, Pixels, rgb_to_luma, to_full_range
+from vcmd.video import limits
+from vcmd.video.container import demuxer_name, pixel_cap
+from vcmd.video.layout import Gap, Part
+from vcmd.video.packets import MISSING, Table, marked_packets, own_breaks
+from vcmd.video.pictures import CROP_TAG, EXACT, Display, checksum, quantizer
+from vcmd.video.source import damage
 
-EXACT = Interpolation.BILINEAR | Interpolation.ACCURATE_RND | Interpolation.BITEXACT | Interpolation.FULL_CHR_H_INT
-"""Conversion flags that give the same bytes on every CPU."""
+__all__ = ["CROP_TAG", "EXACT", "Decoder", "Pass", "UnsureError", "is_bare"]
 
-CROP_TAG = "vcmd-crop-v1="
-"""Starts the comment that holds ``WxH`` of a video padded to an even size."""
-
-_PLANAR = re.compile(r"(gray|yuv[aj]?4\d\dp)(\d+le)?")
-_TEXT_DEMUXERS = ("tty", "bin", "xbin", "adf", "idf")  # FFmpeg renders text files as video
-_INDEXED_DEMUXERS = ("mov", "avi")  # their index lists every packet
-# Tags need not be UTF-8. PyAV 18 must be told so; 19 knows, and has no such argument.
-_ANY_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
-
-
-@dataclass(frozen=True)
-class _Display:
-    """From a stored picture to the displayed one."""
-
-    rows: int
-    columns: int
-    transpose: bool
-    row_step: int
-    column_step: int
-
-    @classmethod
-    def of(cls, frame: av.VideoFrame, comment: str) -> "_Display":
-        rows, columns = frame.height, frame.width
-        crop = re.fullmatch(rf"{CROP_TAG}(\d+)x(\d+)", comment)
-        if crop and {columns - int(crop[1]), rows - int(crop[2])} <= {0, 1}:  # else a resized copy kept the tag
-            columns, rows = int(crop[1]), int(crop[2])
-        matrix = frame.side_data.get("DISPLAYMATRIX")
-        a, b, _, c, d = (1, 0, 0, 0, 1) if matrix is None else np.frombuffer(bytes(matrix), np.int32)[:5].tolist()
-        transpose = abs(b) > abs(a)
-        down, right = (b, c) if transpose else (d, a)
-        return cls(rows, columns, transpose, -1 if down < 0 else 1, -1 if right < 0 else 1)
-
-    def show(self, pixels: Pixels) -> Pixels:
-        pixels = pixels[: self.rows, : self.columns]
-        if self.transpose:
-            pixels = pixels.swapaxes(0, 1)
-        return np.ascontiguousarray(pixels[:: self.row_step, :: self.column_step])
+_THREADED = {"hevc", "vp8", "vp9", "av1", "prores", "dnxhd", "ffv1", "ffvhuff", "huffyuv", "utvideo", "png"}
+_MAX_THREADS = 8
+_ALPHA_DECODERS = {"vp8": "libvpx", "vp9": "libvpx-vp9"}  # FFmpeg's own ignore WebM's alpha
+_PREDICTED = {PictureType.P, PictureType.B, PictureType.S, PictureType.SP}
+_QUANTIZER_STEP = 7  # a prime, so that the sampled frames are of every type
+_SEQUENCE_HEADER = b"\0\0\1\xb3"
 
 
-@dataclass(frozen=True)
-class DecodedFrame:
-    """A decoded picture in whatever pixel format its codec gave."""
-
-    frame: av.VideoFrame
-    display: _Display
-    reformatter: VideoReformatter
-
-    @property
-    def time(self) -> float | None:
-        return self.frame.time
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        rows, columns = self.display.rows, self.display.columns
-        return (columns, rows) if self.display.transpose else (rows, columns)
-
-    def luma(self) -> Pixels:
-        frame, form = self.frame, self.frame.format
-        if form.is_rgb or form.has_palette or form.is_bayer:
-            return rgb_to_luma(self.rgb())
-        if len(form.components) < 3 or form.name.startswith("yuvj"):
-            limited = frame.color_range == ColorRange.MPEG and not form.name.startswith("yuvj")
-        else:
-            limited = frame.color_range != ColorRange.JPEG
-        if not _PLANAR.fullmatch(form.name):
-            frame = self._convert("yuv444p16le", ColorRange.MPEG if limited else ColorRange.JPEG)
-        plane, bits = frame.planes[0], frame.format.components[0].bits
-        dtype = np.dtype("u1" if bits == 8 else "<u2")
-        samples = np.ndarray(
-            (frame.height, frame.width), dtype, memoryview(plane), 0, (plane.line_size, dtype.itemsize)
-        )
-        return self.display.show(to_full_range(samples, bits, limited))
-
-    def rgb(self) -> Pixels:
-        form = self.frame.format
-        if len(form.components) < 3 and not form.has_palette:
-            return ArrayFrame(self.luma()).rgb()
-        return self.display.show(np.asarray(self._convert("rgb24", ColorRange.JPEG).to_ndarray(), np.uint8))
-
-    def _convert(self, pix_fmt: str, levels: ColorRange) -> av.VideoFrame:
-        return self.reformatter.reformat(
-            self.frame, format=pix_fmt, dst_color_range=levels, interpolation=EXACT, threads=1
-        )
+class UnsureError(Exception):
+    """A pass on several threads met something odd, which only a pass on one can judge."""
 
 
-def frame_rate(path: Path, size: tuple[int, int] | None) -> float:
-    """The mean frames a second that the file states."""
-    with _open(path, size) as (_, stream):
-        return float(stream.average_rate or stream.guessed_rate or DEFAULT_FPS)
+def is_bare(container: InputContainer) -> bool:
+    """Whether the file is a codec's stream with no container."""
+    return bool(container.format.flags & av.format.Flags.no_timestamps.value)
 
 
-def file_frames(path: Path, size: tuple[int, int] | None) -> Iterator[DecodedFrame]:
-    """Every frame of the file's main video stream. ``size`` is ``(width, height)`` of raw YUV 4:2:0."""
-    with _open(path, size) as (container, stream):
-        check_complete(path, container.format.name)
-        reformatter = VideoReformatter()
-        for index, frame in enumerate(_decode(path, container, stream)):
-            if index == 0:
+def _sees_damage_on_threads(codec: Any) -> bool:
+    """With B-frames, one H.264 thread may hand out a frame before another has marked it as damaged."""
+    name = codec.codec.canonical_name
+    return name in _THREADED or (name == "h264" and not codec.has_b_frames)
+
+
+class Decoder:
+    """A stream's decoder. Each frame's ``pts`` is the serial number of the packet that it came from."""
+
+    def __init__(self, stream: av.VideoStream, threads: int = 1, alpha: bool = False) -> None:
+        self.codec: Any = stream.codec_context
+        self.name: str = self.codec.codec.canonical_name
+        tags = {key.lower(): value for key, value in stream.metadata.items()}
+        if alpha and self.name in _ALPHA_DECODERS and tags.get("alpha_mode") == "1":
+            self.codec = av.CodecContext.create(_ALPHA_DECODERS[self.name], "r")
+        self.codec.thread_count, self.codec.thread_type = min(threads, _MAX_THREADS), "FRAME"
+        self.codec.options = {"err_detect": "crccheck", "flags": "+bitexact", "export_side_data": "venc_params"}
+        self.codec.options |= pixel_cap()
+        self._serial, self._coded_size = 0, b""
+
+    def feed(self, packet: av.Packet | None, serial: int = 0) -> list[av.VideoFrame]:
+        """The frames that ``packet`` releases; None releases the last ones."""
+        frames = []
+        if packet is not None:
+            if self.name in ("mpeg1video", "mpeg2video") and packet.is_keyframe and self._changes_size(packet):
+                frames = self.feed(None)  # these decoders would drop the frame that they hold back
+                self.codec.flush_buffers()
+            packet.pts = packet.dts = self._serial = serial
+        for frame in self.codec.decode(packet):
+            frame.pts = self._serial if frame.pts is None else frame.pts
+            frames.append(frame)
+        return frames
+
+    def _changes_size(self, packet: av.Packet) -> bool:
+        before = self._coded_size
+        self._coded_size = bytes(packet).partition(_SEQUENCE_HEADER)[2][:3] or before
+        return before not in (b"", self._coded_size)
+
+
+@dataclass
+class Pass:
+    """What a pass has found so far.
+
+    Attributes
+    ----------
+    serials, checksums, intra
+        For each frame: its packet, its checksum, and whether it stands alone.
+    faults
+        The serial numbers of packets that are damaged, or after which data is missing.
+    failed
+        The serial numbers of packets that the decoder refused.
+    causes
+        What is wrong with the file.
+    displays
+        For each part that gave a frame, by the serial number of its first packet.
+    """
+
+    path: Path
+    salvage: bool
+    table: Table = field(default_factory=Table)
+    serials: "array[int]" = field(default_factory=lambda: array("q"))
+    checksums: "array[int]" = field(default_factory=lambda: array("q"))
+    intra: bytearray = field(default_factory=bytearray)
+    faults: set[int] = field(default_factory=set)
+    failed: set[int] = field(default_factory=set)
+    causes: list[str] = field(default_factory=list)
+    displays: dict[int, Display] = field(default_factory=dict)
+    quantizers: list[float] = field(default_factory=list)
+    pixels: int = 0
+    codec: str = ""
+    codec_rate: float | None = None
+    pixel_aspect: Fraction = Fraction(1)
+
+    def complain(self, cause: str, serial: int | None = None) -> None:
+        """Refuse the file, or note the damage if it is being salvaged."""
+        if not self.salvage:
+            raise damage(self.path, cause)
+        self.causes.append(cause)
+        if serial is not None:
+            self.faults.add(serial)
+
+    def decode(
+        self, container: InputContainer, stream: av.VideoStream, part: Part, threads: int, alpha: bool
+    ) -> Iterator[tuple[av.VideoFrame, Display]]:
+        """The frames of one part of the file."""
+        for gap in own_breaks(part, stream):
+            if gap.kind in (Gap.CUT, Gap.HOLE):
+                self.complain("it ends too early" if gap.kind is Gap.CUT else MISSING)
+        if self.salvage or not _sees_damage_on_threads(stream.codec_context):
+            threads = 1
+        decoder, first = Decoder(stream, threads, alpha), len(self.table)
+        self.table.part_starts.append(first)
+        for frame in self._frames(container, stream, part, decoder, threads > 1):
+            limits.check_frame_size(self.path, frame.height, frame.width)
+            if first not in self.displays:
                 tags = {key.lower(): value for key, value in container.metadata.items()}
-                stored, display = (frame.width, frame.height), _Display.of(frame, tags.get("comment", ""))
-            if frame.is_corrupt:
-                raise InputError(f"{path}: the file is truncated or corrupt: frame {index} is damaged")
-            if (frame.width, frame.height) != stored:
-                raise InputError(
-                    f"{path}: the frame size changes from {stored[0]}×{stored[1]} "
-                    f"to {frame.width}×{frame.height} at frame {index}"
-                )
-            yield DecodedFrame(frame, display, reformatter)
+                self.displays[first] = Display.of(frame, tags.get("comment", ""))
+            if not self.serials:
+                self._describe(stream, decoder, self.displays[first])
+            self._enter(frame)
+            yield frame, self.displays[first]
 
+    def _frames(
+        self, container: InputContainer, stream: av.VideoStream, part: Part, decoder: Decoder, threaded: bool
+    ) -> Iterator[av.VideoFrame]:
+        table, first, started = self.table, len(self.table), False
+        indexed = demuxer_name(container) in ("mov", "avi")  # their index lists every packet
+        listed = sum(entry.size > 0 for entry in stream.index_entries) if indexed else 0
+        cut_anywhere = is_bare(container) or demuxer_name(container) in ("mpegts", "mpeg")
+        seen_key, pending = False, set()
+        for marked in chain(marked_packets(container, stream, part), [None]):
+            serial = len(table) - 1
+            if marked is not None:
+                serial = table.add(marked)
+                limits.check_length(self.path, serial + 1)
+                # Frames that an edit list hides never come out, so the first to come need not be a key frame.
+                started |= bool(table.keys[serial] and table.hidden[serial])
+                seen_key |= bool(table.keys[serial])
+                if marked.fault and seen_key:
+                    self.complain(marked.fault, serial)
+                if threaded and not table.hidden[serial]:
+                    pending.add(serial)
+            try:
+                frames = decoder.feed(marked and marked.packet, serial)
+            except av.FFmpegError as error:
+                if threaded:
+                    raise UnsureError from error
+                if isinstance(error, MemoryError):
+                    raise MemoryError from error
+                if started or (seen_key and not cut_anywhere):
+                    self.complain(f"a frame after the first {len(self.serials)} cannot be decoded", serial)
+                    self.failed.add(serial)
+                continue
+            for frame in frames:
+                source = min(max(frame.pts or 0, first), serial)
+                frame.pts = source
+                pending.discard(source)
+                # The H.264 decoder itself withholds frames until the picture is whole.
+                whole = decoder.name == "h264" and not frame.is_corrupt
+                started = started or whole or table.keys[source] > 0 or frame.pict_type not in _PREDICTED
+                if threaded and (frame.is_corrupt or not started or not _sees_damage_on_threads(decoder.codec)):
+                    raise UnsureError
+                if started:
+                    if frame.is_corrupt:
+                        self.complain(f"frame {len(self.serials)} is damaged", source)
+                    yield frame
+        # PyAV drops an error that comes between two frames as the threads finish, and with it the frames behind it.
+        if any(serial >= len(table) - 4 * _MAX_THREADS for serial in pending):
+            raise UnsureError
+        if len(table) - first < listed:
+            self.complain(f"it holds {len(table) - first} of {listed} indexed frames")
 
-def _decode(path: Path, container: InputContainer, stream: av.VideoStream) -> Iterator[av.VideoFrame]:
-    # With threads, decoders report damage unreliably.
-    stream.codec_context.thread_count = 1
-    stream.codec_context.options = {"err_detect": "crccheck", "flags": "+bitexact"}
-    indexed = container.format.name.split(",")[0] in _INDEXED_DEMUXERS
-    listed = sum(entry.size > 0 for entry in stream.index_entries) if indexed else 0
-    packets = 0
-    for packet in container.demux(stream):
-        if packet.is_corrupt:
-            raise InputError(f"{path}: the file is truncated or corrupt: packet {packets} is incomplete")
-        if packet.size:  # an empty packet stands for a dropped frame
-            packets += 1
-            yield from stream.codec_context.decode(_timed(packet, stream))
-    yield from stream.codec_context.decode(_timed(av.Packet(), stream))
-    if packets < listed:
-        raise InputError(f"{path}: the file is truncated or corrupt: it holds {packets} of {listed} indexed frames")
+    def _describe(self, stream: av.VideoStream, decoder: Decoder, display: Display) -> None:
+        self.codec = decoder.name
+        self.codec_rate = float(decoder.codec.framerate) if decoder.codec.framerate else None
+        ratio: Any = stream.sample_aspect_ratio or decoder.codec.sample_aspect_ratio or Fraction(1)
+        self.pixel_aspect = Fraction(ratio.numerator, ratio.denominator) ** (-1 if display.transpose else 1)
 
-
-def _timed(packet: av.Packet, stream: av.VideoStream) -> av.Packet:
-    """Frames take their time base from the packet that releases them."""
-    if stream.time_base:
-        packet.time_base = stream.time_base
-    return packet
-
-
-@contextmanager
-def _open(path: Path, size: tuple[int, int] | None) -> Iterator[tuple[InputContainer, av.VideoStream]]:
-    options = {"protocol_whitelist": "file"}  # a playlist must not reach the network
-    if size is not None:
-        width, height = size
-        frame_bytes = width * height + 2 * ((width + 1) // 2) * ((height + 1) // 2)
-        if path.stat().st_size % frame_bytes:
-            raise InputError(
-                f"{path}: {path.stat().st_size} bytes is not a whole number of {width}×{height} YUV 4:2:0 frames: "
-                "the size is wrong, or the file is truncated"
-            )
-        options |= {"video_size": f"{width}x{height}", "pixel_format": "yuv420p"}
-    demuxer = None if size is None else "rawvideo"
-    try:
-        with av.open(f"file:{path}", "r", demuxer, container_options=options, **_ANY_TAGS) as container:
-            if container.format.name in _TEXT_DEMUXERS:
-                raise InputError(f"{path}: not a video")
-            streams = [s for s in container.streams.video if not s.disposition & av.stream.Disposition.attached_pic]
-            if not streams:
-                raise InputError(
-                    f"{path}: the file has no video stream" + ", only audio" * bool(container.streams.audio)
-                )
-            if streams[0].codec_context is None:
-                raise InputError(f"{path}: there is no decoder for the file's video codec")
-            yield container, streams[0]
-    except av.FFmpegError as error:
-        raise InputError(f"{path}: not a video, or truncated or corrupt ({error.strerror})") from error
+    def _enter(self, frame: av.VideoFrame) -> None:
+        if len(self.serials) % _QUANTIZER_STEP == 0 and (mean := quantizer(frame)) is not None:
+            self.quantizers.append(mean)
+        self.serials.append(frame.pts or 0)
+        self.checksums.append(checksum(frame))
+        self.intra.append(frame.pict_type not in _PREDICTED)
+        self.pixels += frame.width * frame.height

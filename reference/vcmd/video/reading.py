@@ -1,25 +1,36 @@
 """Read any supported source as the frames that a player would show."""
 
+import dataclasses
+import math
 import os
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from fractions import Fraction
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from vcmd import resources
 from vcmd.errors import InputError, ResourceError
-from vcmd.video.pixels import DEFAULT_FPS, Frame, Pixels
-from vcmd.video.stills import array_frames, folder_frames
+from vcmd.video import limits
+from vcmd.video.ahead import read_ahead
+from vcmd.video.opening import Size, open_source
+from vcmd.video.pixels import Frame, Pixels, ResizedFrame
+from vcmd.video.source import Compression, Scan, counted, listed
 
-Size = tuple[int, int] | str | None
-
-_SIZE = re.compile(r"(\d+)\s*[xX×]\s*(\d+)")
+_DECODER_BYTES = 12
+"""For each pixel of one frame: the pictures that a decoder holds, and a conversion's."""
 
 
 class Video:
-    """A video on disk. Its frames are decoded on first use and then kept. Make one with `open_video`.
+    """A video on disk. Make one with `open_video`.
+
+    `luma` and `rgb` are decoded on first use and then kept; the methods keep nothing. `shape`, `timestamps`,
+    `notices`, `damaged` and `compression` are known after any whole pass, and make one if there has been none.
 
     Attributes
     ----------
@@ -27,145 +38,281 @@ class Video:
         The file, or the folder of frames.
     size
         ``(width, height)`` of raw YUV; None for any other source.
-    fps
-        Mean frames a second; 25 where the source states none.
+    stream, memory
+        As given to `open_video`.
     """
 
-    def __init__(self, path: str | os.PathLike[str], *, size: Size = None) -> None:
-        self.path = Path(path)
-        self.fps = DEFAULT_FPS
-        self._scanned: tuple[tuple[int, int], list[float | None]] | None = None
-        try:
-            _check_present(self.path)
-            self.size = _raw_size(self.path, size)
-            if not self.path.is_dir() and self.path.suffix.lower() != ".npy":
-                from vcmd.video.decoding import frame_rate
-
-                self.fps = frame_rate(self.path, self.size)
-        except OSError as error:
-            raise InputError(f"{self.path}: {error.strerror}") from error
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        size: Size = None,
+        stream: int | None = None,
+        salvage: bool = False,
+        memory: int | str | None = None,
+    ) -> None:
+        self.path, self.stream, self.memory = Path(path), stream, memory
+        self._scan: Scan | None = None
+        self._frame_shape: tuple[int, int] | None = None
+        self._watchers: list[Callable[[int, Frame], None]] = []
+        with self._errors():
+            self._source, self.size = open_source(self.path, size, stream, salvage)
 
     def __repr__(self) -> str:
         return f"Video({str(self.path)!r})"
 
-    @cached_property
-    def luma(self) -> Pixels:
-        """Full-range luma as displayed, uint8 ``(T, H, W)``."""
-        return self._stack(lambda frame: frame.luma()).reshape(self.shape)
+    @property
+    def salvage(self) -> bool:
+        """Whether a damaged video is read as far as it decodes. It may be set before the first read."""
+        return self._source.salvage
+
+    @salvage.setter
+    def salvage(self, value: bool) -> None:
+        self._source.salvage = value
 
     @cached_property
-    def rgb(self) -> Pixels:
-        """RGB as displayed, uint8 ``(T, H, W, 3)``."""
-        return self._stack(lambda frame: frame.rgb()).reshape(*self.shape, 3)
+    def fps(self) -> float:
+        """Frames a second: as stated if the timestamps bear that out, or else their mean; 25 if there is neither."""
+        with self._errors():
+            return self._source.fps
+
+    @property
+    def pixel_aspect(self) -> Fraction:
+        """A displayed pixel's width over its height."""
+        with self._errors():
+            return self._source.pixel_aspect
+
+    @property
+    def scanned(self) -> bool:
+        """Whether a whole pass has been made."""
+        return self._scan is not None
+
+    @property
+    def estimated_shape(self) -> tuple[int, int, int]:
+        """``(T, H, W)`` from the file's index and its first frame. ``T`` may be off until a whole pass is made."""
+        if self._frame_shape is None:
+            next(self._pass())
+        assert self._frame_shape is not None
+        return self._count(), *self._frame_shape
 
     @property
     def shape(self) -> tuple[int, int, int]:
         """``(T, H, W)``, counted by decoding. No pixels are kept."""
-        frame_shape, times = self._scan()
-        return len(times), *frame_shape
+        self._scanned()
+        return self.estimated_shape
 
-    @cached_property
+    @property
     def timestamps(self) -> NDArray[np.float64]:
         """Each frame's time in seconds after the first, ``(T,)``; evenly spaced if the source has none."""
-        # Sorted, because AVI stamps frames in the order of decoding.
-        times = np.sort(np.array(self._scan()[1], dtype=np.float64))
-        if np.isfinite(times).all() and (np.diff(times) > 0).all():
-            return times - times[0]
-        return np.arange(len(times)) / self.fps
+        return self._scanned().timestamps
 
-    def _scan(self) -> tuple[tuple[int, int], list[float | None]]:
-        if self._scanned is None:
-            for _ in self._frames():
+    @property
+    def notices(self) -> tuple[str, ...]:
+        """A sentence on each thing that was chosen, skipped, resized or salvaged. An ordinary file has none."""
+        return self._scanned().notices
+
+    @property
+    def damaged(self) -> tuple[int, ...]:
+        """The frames of a salvaged video that are damaged, or may be predicted from damaged ones."""
+        return self._scanned().damaged if self.salvage else ()
+
+    @property
+    def compression(self) -> Compression:
+        """The codec, and how hard it was used."""
+        return self._scanned().compression
+
+    @cached_property
+    def luma(self) -> Pixels:
+        """Full-range luma as displayed, uint8 ``(T, H, W)``."""
+        return self.read_luma()
+
+    @cached_property
+    def rgb(self) -> Pixels:
+        """RGB as displayed, uint8 ``(T, H, W, 3)``."""
+        return self.read_rgb()
+
+    def iter_luma(
+        self, start: int = 0, stop: int | None = None, *, shrink: int = 1, threads: int = 1
+    ) -> Iterator[Pixels]:
+        """Stream frames ``start`` to ``stop - 1`` as uint8 luma ``(H // shrink, W // shrink)``.
+
+        After a whole pass, decoding starts at the key frame before ``start``; until then, at the first frame.
+        With several ``threads`` the frames are decoded in the background, a little ahead of the caller.
+        """
+        return self._stream(lambda frame: frame.luma(shrink), start, stop, shrink, threads)
+
+    def iter_rgb(
+        self, start: int = 0, stop: int | None = None, *, shrink: int = 1, threads: int = 1
+    ) -> Iterator[Pixels]:
+        """As `iter_luma`, in RGB."""
+        return self._stream(lambda frame: frame.rgb(shrink), start, stop, shrink, threads)
+
+    def iter_rgba(self) -> Iterator[Pixels]:
+        """Stream every frame as uint8 ``(H, W, 4)``. Alpha is straight, and 255 where the source has none."""
+        return (np.dstack([frame.rgb(), frame.alpha()]) for frame in self._pass(alpha=True))
+
+    def read_luma(self, start: int = 0, stop: int | None = None, *, shrink: int = 1, threads: int = 1) -> Pixels:
+        """The frames of `iter_luma` in one array, if they fit in the memory budget."""
+        return self._stack(self.iter_luma(start, stop, shrink=shrink, threads=threads), start, stop)
+
+    def read_rgb(self, start: int = 0, stop: int | None = None, *, shrink: int = 1, threads: int = 1) -> Pixels:
+        """The frames of `iter_rgb` in one array, if they fit in the memory budget."""
+        return self._stack(self.iter_rgb(start, stop, shrink=shrink, threads=threads), start, stop)
+
+    def pick(self, indices: Iterable[int], threads: int = 1) -> Iterator[Frame]:
+        """The frames with these rising numbers, each to be converted by its ``luma()`` or ``rgb()``."""
+        numbers: Sequence[int] = indices if isinstance(indices, range) else [int(index) for index in indices]
+        if not numbers:
+            return
+        if numbers[0] < 0 or any(second <= first for first, second in pairwise(numbers)):
+            raise InputError(f"{self.path}: frame numbers must rise from 0 or more")
+        frames: Iterator[Frame] = iter(())
+        if self._scan is None:
+            wanted = numbers if isinstance(numbers, range) else set(numbers)
+            frames = (frame for number, frame in enumerate(self._pass(threads)) if number in wanted)
+        elif numbers[-1] < self._count():
+            frames = self._source.pick(numbers, threads)
+        with self._errors():
+            for _ in numbers:
+                if (frame := next(frames, None)) is None:
+                    raise InputError(f"{self.path}: there is no frame {numbers[-1]} in this video's 0:{self._count()}")
+                yield self._conformed(frame)
+
+    def watch(self, watcher: Callable[[int, Frame], None]) -> None:
+        """Show ``watcher`` each frame, with its number, until a whole pass has been made. It may see one twice."""
+        self._watchers.append(watcher)
+
+    def _stream(
+        self, convert: Callable[[Frame], Pixels], start: int, stop: int | None, shrink: int, threads: int
+    ) -> Iterator[Pixels]:
+        if start < 0 or (stop is not None and stop < start):
+            raise InputError(f"{self.path}: {start}:{stop} is not a range of frames")
+        if stop is None and self._scan is None:
+            frames: Iterator[Frame] = (frame for number, frame in enumerate(self._pass(threads)) if number >= start)
+        else:
+            frames = self.pick(range(start, self._count() if stop is None else stop), threads)
+
+        def converted() -> Generator[Pixels, None, None]:
+            with self._errors():
+                for frame in frames:
+                    if not 1 <= shrink <= min(frame.shape):
+                        raise InputError(f"{self.path}: its frames cannot be shrunk by a factor of {shrink}")
+                    yield np.ascontiguousarray(convert(frame))
+
+        return read_ahead(converted()) if threads > 1 else converted()
+
+    def _stack(self, frames: Iterator[Pixels], start: int, stop: int | None) -> Pixels:
+        # The length is unsure until the end. A bytearray grows in place, where stacking would hold the video twice.
+        buffer, shape, planned = bytearray(), None, 0
+        for count, frame in enumerate(frames, 1):
+            if count > planned:
+                shape, planned = frame.shape, max(count, min(self._count(), stop or limits.MAX_FRAMES) - start)
+                what = f"holding {counted(planned, 'frame')} of {shape[1]}×{shape[0]}"
+                needed = planned * frame.nbytes + resources.FIXED_BYTES
+                limits.check_memory(self.path, what, needed, resources.memory_budget(self.memory))
+            with self._errors():
+                buffer += frame.data
+        if shape is None:
+            raise InputError(f"{self.path}: frames {start}:{stop} are not a section of this video's 0:{self._count()}")
+        return np.frombuffer(buffer, np.uint8).reshape(-1, *shape)
+
+    def _count(self) -> int:
+        with self._errors():
+            return self._source.count() if self._scan is None else len(self._scan.timestamps)
+
+    def _scanned(self) -> Scan:
+        if self._scan is None:
+            for _ in self._pass():
                 pass
-        assert self._scanned is not None
-        return self._scanned
+        assert self._scan is not None
+        return self._scan
 
-    def _stack(self, convert: Callable[[Frame], Pixels]) -> Pixels:
-        # The length is unknown until the end. A bytearray grows in place, where stacking would hold the video twice.
-        buffer = bytearray()
-        try:
-            for frame in self._frames():
-                buffer += np.ascontiguousarray(convert(frame)).data
-        except MemoryError:
-            raise ResourceError(f"{self.path}: the frames need over {len(buffer) / 1e9:.1f} GB of memory") from None
-        return np.frombuffer(buffer, np.uint8)
-
-    def _frames(self) -> Iterator[Frame]:
-        times: list[float | None] = []
-        try:
-            for frame in self._source():
-                if not times:
-                    shape = frame.shape
-                if frame.shape != shape:
-                    raise InputError(f"{self.path}: frame {len(times)} has shape {frame.shape}, the first {shape}")
-                times.append(frame.time)
+    def _pass(self, threads: int = 1, alpha: bool = False) -> Iterator[Frame]:
+        limits.check_length(self.path, self._count())
+        frames, resized = self._source.read(threads, alpha), []
+        with self._errors():
+            for number in range(limits.MAX_FRAMES + 1):
+                try:
+                    stored = next(frames)
+                except StopIteration as end:
+                    self._conclude(end.value, resized)
+                    return
+                if (frame := self._conformed(stored)) is not stored:
+                    resized.append(number)
+                for watcher in self._watchers:
+                    watcher(number, frame)
                 yield frame
+        limits.check_length(self.path, limits.MAX_FRAMES + 1)
+
+    def _conformed(self, frame: Frame) -> Frame:
+        if self._frame_shape is None:
+            needed, budget = _DECODER_BYTES * math.prod(frame.shape), resources.memory_budget(self.memory)
+            limits.check_memory(self.path, "decoding frames of {1}×{0}".format(*frame.shape), needed, budget)
+            self._frame_shape = frame.shape
+        return frame if frame.shape == self._frame_shape else ResizedFrame(frame, self._frame_shape)
+
+    def _conclude(self, scan: Scan, resized: list[int]) -> None:
+        notices = list(scan.notices)
+        if resized and self._frame_shape:
+            size = "{1}×{0}".format(*self._frame_shape)
+            notices.append(
+                f"The frame size changes. These frames were resized to the first one's {size}: {listed(resized)}."
+            )
+        if len(scan.timestamps) == 1:
+            notices.append("This is a single picture, not a video: it has only one frame.")
+        self._scan, self._watchers = dataclasses.replace(scan, notices=tuple(notices)), []
+
+    @contextmanager
+    def _errors(self) -> Iterator[None]:
+        try:
+            yield
+        except MemoryError:
+            raise ResourceError(f"{self.path}: the frames need more memory than this process can get") from None
         except OSError as error:
             raise InputError(f"{self.path}: {error.strerror}") from error
-        if not times:
-            raise InputError(f"{self.path}: the video has no frames")
-        self._scanned = shape, times
-
-    def _source(self) -> Iterator[Frame]:
-        if self.path.is_dir():
-            return folder_frames(self.path)
-        if self.path.suffix.lower() == ".npy":
-            return array_frames(self.path)
-        from vcmd.video.decoding import file_frames
-
-        return file_frames(self.path, self.size)
 
 
-def open_video(path: str | os.PathLike[str], *, size: Size = None) -> Video:
+def open_video(
+    path: str | os.PathLike[str],
+    *,
+    size: Size = None,
+    stream: int | None = None,
+    salvage: bool = False,
+    memory: int | str | None = None,
+) -> Video:
     """Open a video without decoding it.
 
     Parameters
     ----------
     path
-        A video file, a folder of images, raw YUV 4:2:0 or a ``.npy`` array.
+        A video file, an animated or multi-page image, a folder of images, raw YUV 4:2:0 or a ``.npy`` array.
     size
         For raw YUV only: ``(width, height)`` or ``"WIDTHxHEIGHT"``. A ``.yuv`` file's name may state it instead.
+    stream
+        The video stream's number in the file; by default the one that a player would show.
+    salvage
+        Read what decodes of a damaged video, rather than refuse it. See `Video.damaged`.
+    memory
+        The budget for frames that are held, in bytes or as text such as ``"6GB"``; by default that of `vcmd.detect`.
 
     Raises
     ------
     InputError
         If the file is missing, empty or holds no video. Damage further in is reported when frames are read.
     """
-    return Video(path, size=size)
+    return Video(path, size=size, stream=stream, salvage=salvage, memory=memory)
 
 
-def read_video(path: str | os.PathLike[str], *, size: Size = None) -> Pixels:
-    """Every frame's full-range luma as displayed, uint8 ``(T, H, W)``. Parameters are those of `open_video`.
-
-    Frames are never dropped, repeated, deinterlaced or resized. A truncated or corrupt file raises `InputError`.
-    """
-    return Video(path, size=size).luma
+def read_video(path: str | os.PathLike[str], *, size: Size = None, **options: Any) -> Pixels:
+    """Every frame's full-range luma as displayed, uint8 ``(T, H, W)``. The options are those of `open_video`."""
+    return Video(path, size=size, **options).luma
 
 
-def iter_rgb(path: str | os.PathLike[str], *, size: Size = None) -> Iterator[Pixels]:
-    """Stream the frames as uint8 RGB ``(H, W, 3)``, keeping none. Parameters are those of `open_video`."""
-    # Copied, because a frame may be a view of a picture that the decoder still predicts from.
-    return (frame.rgb().copy() for frame in Video(path, size=size)._frames())
+def iter_rgb(path: str | os.PathLike[str], *, size: Size = None, **options: Any) -> Iterator[Pixels]:
+    """Stream the frames as uint8 RGB ``(H, W, 3)``, keeping none. The options are those of `open_video`."""
+    return Video(path, size=size, **options).iter_rgb()
 
 
-def _check_present(path: Path) -> None:
-    if not path.exists():
-        raise InputError(f"{path}: no such file or folder")
-    if not path.is_dir() and path.stat().st_size == 0:
-        raise InputError(f"{path}: the file is empty")
-
-
-def _raw_size(path: Path, size: Size) -> tuple[int, int] | None:
-    raw = path.suffix.lower() in (".yuv", ".i420", ".raw") and not path.is_dir()
-    if not raw:
-        if size is not None:
-            raise InputError(f"{path}: a size applies only to raw YUV (.yuv); videos are never resized")
-        return None
-    if size is None:
-        match = _SIZE.search(path.stem)
-    else:
-        match = _SIZE.fullmatch(size.strip() if isinstance(size, str) else "x".join(map(str, size)))
-    if match is None or 0 in (int(match[1]), int(match[2])):
-        given = "" if size is None else f", not {size!r}"
-        raise InputError(f"{path}: raw YUV needs its frame size as WIDTHxHEIGHT, such as 320x240{given}")
-    return int(match[1]), int(match[2])
+def iter_rgba(path: str | os.PathLike[str], *, size: Size = None, **options: Any) -> Iterator[Pixels]:
+    """Stream the frames as uint8 ``(H, W, 4)``, with alpha. The options are those of `open_video`."""
+    return Video(path, size=size, **options).iter_rgba()

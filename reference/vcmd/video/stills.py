@@ -1,6 +1,7 @@
-"""Videos stored as plain pictures: a folder of images, or a NumPy array."""
+"""Single images and arrays on disk, as samples."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vcmd.errors import InputError
-from vcmd.video.pixels import ArrayFrame, Pixels, to_full_range
+from vcmd.errors import InputError, LimitError
+from vcmd.video import limits
 
 if TYPE_CHECKING:
     from PIL.Image import Image
@@ -24,6 +25,7 @@ def image_files(folder: Path) -> list[Path]:
     files = [file for file in folder.iterdir() if file.suffix.lower() in IMAGE_SUFFIXES and file.name[0] != "."]
     if not files:
         raise InputError(f"{folder}: the folder holds no images")
+    limits.check_length(folder, len(files))
     files = natsorted(sorted(files), key=lambda file: file.stem, alg=ns.IGNORECASE)
     for first, second in pairwise(files):
         if first.stem == second.stem:
@@ -31,58 +33,68 @@ def image_files(folder: Path) -> list[Path]:
     return files
 
 
-def open_image(path: Path) -> "Image":
-    """One image, fully decoded and turned as its EXIF orientation says."""
-    from PIL import Image, ImageOps
+@contextmanager
+def image_errors(path: Path) -> Iterator[None]:
+    """Turn whatever Pillow raises for a bad image into `InputError`."""
+    from PIL import Image
 
     try:
-        with Image.open(path) as image:
-            if image.format != "MPO" and getattr(image, "n_frames", 1) > 1:
-                raise ValueError("it holds several frames")
-            return ImageOps.exif_transpose(image)
-    except (OSError, SyntaxError, ValueError, Image.DecompressionBombError) as error:
+        yield
+    except InputError:
+        raise
+    except Image.DecompressionBombError as error:
+        raise LimitError(
+            f"{path}: the image is past the limit of {limits.MAX_PIXELS // 10**6} million pixels"
+        ) from error
+    except (OSError, SyntaxError, ValueError, EOFError, TypeError, LookupError) as error:
         raise InputError(f"{path}: cannot read the image: {error}") from error
 
 
-def folder_frames(folder: Path) -> Iterator[ArrayFrame]:
-    """Each image of a folder as a frame."""
-    for file in image_files(folder):
-        image = open_image(file)
-        if image.mode.startswith("I"):  # 16-bit grey, which some formats open as 32-bit
-            yield ArrayFrame(to_full_range(np.asarray(image), 16))
-        else:
-            yield ArrayFrame(_to_bytes(np.array(image if image.mode in ("L", "F") else image.convert("RGB")), file))
+@contextmanager
+def lazy_image(path: Path) -> Iterator["Image"]:
+    """A file's one image, not yet decoded."""
+    from PIL import Image
+
+    with image_errors(path), Image.open(path) as image:
+        limits.check_frame_size(path, image.height, image.width)
+        if image.format != "MPO" and getattr(image, "n_frames", 1) > 1:
+            raise ValueError("it holds several frames")
+        yield image
+
+
+def open_image(path: Path) -> "Image":
+    """One image, fully decoded and turned as its EXIF orientation says."""
+    from PIL import ImageOps
+
+    with lazy_image(path) as image:
+        return ImageOps.exif_transpose(image)
+
+
+def image_samples(path: Path, image: Any) -> tuple[NDArray[Any], NDArray[np.uint8] | None]:
+    """The grey or RGB samples of the current page of ``image``, at their full depth, and its alpha if it has any."""
+    from PIL import ImageOps
+
+    deep = len(image.getbands()) > 1 and any(";16" in str(tile[3]) for tile in image.tile) and image.format != "BMP"
+    page, image = image.tell(), ImageOps.exif_transpose(image)
+    if image.mode.startswith("I"):  # 16-bit grey, which some formats open as 32-bit
+        return np.asarray(image).clip(0, 65535).astype(np.uint16), None
+    alpha = np.array(image.convert("RGBA").getchannel("A")) if image.has_transparency_data else None
+    if image.mode == "P" and alpha is not None:
+        image = image.convert("RGBA")  # Pillow warns otherwise
+    samples = np.array(image if image.mode in ("L", "F") else image.convert("RGB"))
+    if deep:  # Pillow keeps only the high byte of 16-bit colour
+        import cv2
+
+        flags = cv2.IMREAD_ANYDEPTH | cv2.IMREAD_COLOR
+        decoded, pages = cv2.imdecodemulti(np.memmap(path, mode="r"), flags, None, (page, page + 1))
+        if decoded and pages[0].shape == samples.shape:
+            samples = pages[0][..., ::-1]
+    return samples, alpha
 
 
 def map_array(path: Path) -> NDArray[Any]:
     """The array of a ``.npy`` file, mapped from disk. Nothing is unpickled."""
     try:
         return np.lib.format.open_memmap(path, mode="r")
-    except (ValueError, EOFError) as error:
+    except (ValueError, EOFError, OverflowError) as error:
         raise InputError(f"{path}: not a complete .npy array of numbers: {error}") from error
-
-
-def array_frames(path: Path) -> Iterator[ArrayFrame]:
-    """Each slice of a ``.npy`` file as a frame."""
-    array = map_array(path)
-    if array.ndim == 4 and array.shape[3] == 1:
-        array = array[..., 0]
-    if array.ndim < 3 or array.shape[3:] not in ((), (3,)) or array.size == 0:
-        raise InputError(f"{path}: a video array has shape (T, H, W) or (T, H, W, 3), not {array.shape}")
-    for frame in array:
-        yield ArrayFrame(_to_bytes(np.array(frame), path))
-
-
-def _to_bytes(frame: NDArray[Any], path: Path) -> Pixels:
-    if frame.dtype == np.uint8:
-        return frame
-    if frame.dtype.kind == "u" and frame.itemsize == 2:
-        return to_full_range(frame, 16)
-    white = {"b": 1, "f": 1, "i": 255, "u": 255}.get(frame.dtype.kind)
-    if white is None:
-        raise InputError(f"{path}: pixels of type {frame.dtype} are not supported; save them as uint8")
-    if not 0 <= frame.min() <= frame.max() <= white:
-        raise InputError(
-            f"{path}: {frame.dtype} pixels must lie in 0..{white}, not {frame.min()}..{frame.max()}; save them as uint8"
-        )
-    return np.rint(frame * (255 / white)).astype(np.uint8)
