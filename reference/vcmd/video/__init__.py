@@ -1,7 +1,8 @@
 """Frame-exact video reading and repeatable writing. PyAV and OpenCV are imported on first use."""
 
+from vcmd.video.handle import Video
 from vcmd.video.pixels import Frame, shrink_luma
-from vcmd.video.reading import Video, iter_rgb, iter_rgba, open_video, read_video
+from vcmd.video.reading import iter_rgb, iter_rgba, open_video, read_video
 from vcmd.video.source import Compression
 from vcmd.video.writing import write_video
 
