@@ -57,6 +57,17 @@ def test_average_precision_is_the_same_block_by_block(monkeypatch):
     assert metrics.average_precision(grades, COPY, None) == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("graded", [0, 0.1, 1])
+@pytest.mark.parametrize("ignore", [None, SOURCE])
+def test_average_precision_of_a_half_precision_map_that_is_mostly_zeros(graded, ignore):
+    rng = np.random.default_rng(0)
+    grades = (rng.integers(0, 9, SHAPE) / 8 * (rng.random(SHAPE) < graded)).astype(np.float16, order="F")
+    grades[0, 0, :2] = grades[3, 5, :2] = -0.0
+    kept = np.ones(SHAPE, bool) if ignore is None else ~ignore
+    expected = sk.average_precision_score(COPY[kept], grades[kept].astype(float))
+    assert metrics.average_precision(grades, COPY, ignore) == pytest.approx(expected)
+
+
 def test_mcc_of_a_long_video_does_not_overflow():
     assert metrics.mcc(*np.array([10**8, 0, 0, 10**9])) == pytest.approx(1)
 

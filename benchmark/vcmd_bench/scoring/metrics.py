@@ -11,8 +11,13 @@ from vcmd import Detection, InputError
 if TYPE_CHECKING:
     from vcmd_datasets.model import Truth
 
+LOCATED_F = 0.2
+"""A forged video is located if its F reaches this."""
 _BLOCK_PIXELS = 2**23
 """Pixels of a map that are sorted at a time."""
+
+_Mask = NDArray[np.bool_]
+_Counts = NDArray[np.int64]
 
 
 def _ratio(numerator: float, denominator: float) -> float:
@@ -45,8 +50,8 @@ def mcc(tp: int, fp: int, fn: int, tn: int) -> float:
     return _ratio(tp * tn - fp * fn, math.sqrt((tp + fp) * (tp + fn) * (tn + fp) * (tn + fn)))
 
 
-def average_precision(grades: NDArray[Any], positive: NDArray[np.bool_], ignore: NDArray[np.bool_] | None) -> float:
-    """Exact average precision of a ``(T, H, W)`` map: precision at each grade, weighted by the recall gained."""
+def _count_by_sorting(grades: NDArray[Any], positive: _Mask, ignore: _Mask | None) -> tuple[_Counts, _Counts]:
+    """For each rising threshold, the positive pixels at it, and the negative ones at or above it."""
     thresholds, gained = np.unique(grades[positive], return_counts=True)
     false = np.zeros(len(thresholds), np.int64)
     step = max(1, _BLOCK_PIXELS // grades[0].size)
@@ -54,6 +59,29 @@ def average_precision(grades: NDArray[Any], positive: NDArray[np.bool_], ignore:
         block = slice(start, start + step)
         negatives = np.sort(grades[block][~(positive[block] if ignore is None else positive[block] | ignore[block])])
         false += len(negatives) - np.searchsorted(negatives, thresholds)
+    return gained, false
+
+
+def _count_by_histogram(grades: NDArray[Any], positive: _Mask, ignore: _Mask | None) -> tuple[_Counts, _Counts]:
+    """The same for half precision, which is slow to sort but has only 2¹⁶ values. Zeros are counted by subtraction."""
+    counts = np.zeros((2, 2**16), np.int64)
+    for index, frame in enumerate(grades.view(np.uint16)):
+        graded = frame != 0 if ignore is None else (frame != 0) & ~ignore[index]
+        for side, pixels in enumerate((graded & positive[index], graded & ~positive[index])):
+            found = np.bincount(frame[pixels])
+            counts[side, : len(found)] += found
+    positives = _count(positive)
+    counts[:, 0] = np.array([positives, grades.size - positives - _count(ignore)]) - counts.sum(axis=1)
+    used = np.flatnonzero(counts.any(axis=0))
+    levels = np.unique(used.astype(np.uint16).view(np.float16).astype(np.float32), return_inverse=True)[1]
+    gained, negatives = (np.bincount(levels, side[used]).astype(np.int64) for side in counts)
+    return gained, np.cumsum(negatives[::-1])[::-1]
+
+
+def average_precision(grades: NDArray[Any], positive: _Mask, ignore: _Mask | None) -> float:
+    """Exact average precision of a ``(T, H, W)`` map: precision at each grade, weighted by the recall gained."""
+    count = _count_by_histogram if grades.dtype == np.float16 else _count_by_sorting
+    gained, false = count(grades, positive, ignore)
     true = np.cumsum(gained[::-1])[::-1]
     return _ratio(float(np.sum(gained * true / (true + false))), int(gained.sum()))
 
