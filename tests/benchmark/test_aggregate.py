@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sample_runs import record, save, twins
+from sample_runs import builtin, record, save, twins
 from vcmd import InputError
 from vcmd_bench.records import Record
 from vcmd_bench.reporting.paper import load_paper
@@ -95,8 +95,69 @@ def test_merging_refuses_two_versions_of_a_dataset_and_notices_two_of_a_detector
     runs = [save(tmp_path / v, twins(v, detector_sha256=v), datasets={"set": {"version": v}}) for v in "12"]
     with pytest.raises(InputError, match=r"dataset set has version 1 .* but 2"):
         merge(runs)
-    assert merge([runs[0], save(tmp_path / "3", twins("3", detector_sha256="3"))]).mixed_versions == {"mine"}
-    assert not merge([runs[0], save(tmp_path / "4", twins("4", detector_sha256="1"))]).mixed_versions
+    for name, code, expected in (("3", "3", {"mine"}), ("4", "1", set())):
+        results = merge([runs[0], save(tmp_path / name, twins(name, detector_sha256=code))])
+        assert results.mixed(results.records.values()) == expected
+
+
+def test_a_clean_up_of_a_built_in_that_was_committed_is_the_same_detector(tmp_path):
+    def mixed(commit):
+        runs = [save(tmp_path / v, twins(v, detector_sha256=v, **builtin("verified")), commit=commit) for v in "12"]
+        return (results := merge(runs)).mixed(results.records.values())
+
+    assert (mixed("a" * 40), mixed("a" * 40 + "-dirty")) == (set(), {"mine"})
+
+
+@pytest.mark.parametrize("videos", ["ab", "bc", "cd"])
+def test_two_versions_of_a_detector_are_never_pooled(tmp_path, videos):
+    old = save(tmp_path / "old", twins("ab", "fast-2d", tp=50, fp=50, **builtin("fast-2d", 1)))
+    new = save(tmp_path / "new", twins(videos, "fast-2d", **builtin("fast-2d", 2)))
+    (case,) = aggregate(merge([old, new]).records.values())
+    assert {name: {r.f_measure for r in s.records if r.forged} for name, s in case.scores.items()} == {
+        "fast-2d v1": {0.5},
+        "fast-2d v2": {0.8},
+    }
+
+
+def test_each_version_has_its_own_phase_bar():
+    records = twins(matching_s=0.02, **builtin("verified", 1))
+    records += twins(condition="flip", matching_s=0.04, **builtin("verified", 2))
+    assert [(bar.detector, bar.phases[1]) for bar in phase_bars(records)] == [("mine v1", 1), ("mine v2", 2)]
+
+
+def test_an_alarm_that_grazes_the_truth_is_a_hit_but_not_located():
+    found = estimates([record("a", tp=1, fp=900), record("b", tp=20, fp=80), record("c", f_measure=0.1999)])
+    assert (found["hit"], found["located"]) == (1, pytest.approx(1 / 3))
+
+
+@pytest.mark.parametrize(("flagged", "alarms"), [("ab", 1), ("a", 1), ("b", 1), ("", 0), ("abc", 2)])
+def test_identical_pristine_twins_count_once_at_their_worst_and_share_a_scene(flagged, alarms):
+    pixels = {"a": "same", "b": "same", "c": "other"}
+    records = [record(video) for video in pixels]
+    records += [record(v, forged=False, detected=v in flagged, video_sha256=pixels[v]) for v in pixels]
+    (case,) = aggregate(records)
+    scores = case.scores["mine"]
+    assert (scores.total("false_alarm"), case.count(forged=False), scores.total("detected")) == (alarms, 2, 3)
+    assert scores.estimate("detected").low == pytest.approx(0.025**0.5, abs=0.05)
+    assert [scores.of(video).total("false_alarm") for video in pixels] == [video in flagged for video in pixels]
+
+
+def test_a_trial_answers_for_its_own_videos_and_is_tested_against_nobody():
+    trial = twins("a")
+    (case,) = aggregate(trial + twins(detector="x") + twins(detector="y"), {row.key for row in trial})
+    assert (case.partial, case.scores["mine"].mean("f"), case.scores["mine"].failures) == (["mine"], 0.8, [])
+    assert {(pair.first, pair.second) for pair in analyse(case).pairs} == {("x", "y")}
+
+
+def test_trials_are_whole_only_if_they_cover_a_whole_run(tmp_path):
+    def partial(*folders):
+        results = merge(folders)
+        return aggregate(results.records.values(), results.trials)[0].partial
+
+    first, rest = (save(tmp_path / videos, twins(videos), partial=True) for videos in ("a", "bc"))
+    assert partial(first, rest) == ["mine"]
+    assert partial(first, rest, save(tmp_path / "other", twins(detector="other"))) == []
+    assert partial(first, save(tmp_path / "whole", twins())) == []
 
 
 def test_phase_bars_follow_the_paper_and_share_their_videos():

@@ -1,6 +1,6 @@
 import pytest
 
-from sample_runs import record, save, twins
+from sample_runs import builtin, record, save, twins
 from vcmd import InputError
 from vcmd_bench.cli import main
 from vcmd_bench.testing import assert_no_regression
@@ -30,7 +30,7 @@ def test_an_unchanged_detector_passes_however_slow(gate):
 @pytest.mark.parametrize(
     ("records", "message"),
     [
-        (changed(record("b", detected=False)), "set/b (plain, forged): lost detection"),
+        (changed(record("b", detected=False, score=100)), "set/b (plain, forged): lost detection"),
         (changed(record("b", forged=False, detected=True)), "set/b (plain, pristine): new false alarm"),
         (changed(record("b", tp=70)), "set/b (plain, forged): F drop (F 0.800 to 0.737)"),
         (changed(record("b", f_measure=None)), "set/b (plain, forged): F drop"),
@@ -42,6 +42,58 @@ def test_an_unchanged_detector_passes_however_slow(gate):
 def test_each_regression_names_its_video(gate, records, message):
     status, text = gate(records)
     assert (status, message in text, "1 regression " in text) == (1, True, True)
+
+
+def rescored(records, score):
+    return [row.model_copy(update={"score": score(row)}) for row in records]
+
+
+@pytest.mark.parametrize(
+    ("score", "message"),
+    [
+        (lambda row: -row.score, "AUC drop (1.000 to 0.000)"),
+        (lambda row: 1, "AUC drop"),
+        (lambda row: None, "AUC lost"),
+    ],
+)
+def test_scores_that_rank_worse_fail_though_every_verdict_stands(gate, score, message):
+    status, text = gate(rescored(twins(), score))
+    assert (status, f"mine on set (plain): {message}" in text) == (1, True)
+
+
+def test_scores_on_another_scale_pass(gate):
+    assert gate(rescored(twins(), lambda row: row.score / 7 - 3))[0] == 0
+
+
+def test_a_case_without_pristine_videos_is_ranked_against_plain(gate):
+    turned = [record(condition="rotate=5")]
+    status, text = gate(twins() + rescored(turned, lambda row: -1), base=twins() + turned)
+    assert (status, "set (rotate=5): AUC drop" in text) == (1, True)
+
+
+@pytest.mark.parametrize(("after", "message"), [(0.5, "pixel AP drop (0.900 to 0.500)"), (None, "pixel AP lost")])
+def test_a_worse_map_fails_though_the_mask_stands(gate, after, message):
+    base = changed(record("b", pixel_ap=0.9))
+    status, text = gate(changed(record("b", pixel_ap=after)), base=base)
+    assert (status, f"set/b (plain, forged): {message}" in text) == (1, True)
+    assert gate(changed(record("b", pixel_ap=0.88)), base=base)[0] == gate(base)[0] == 0
+
+
+def test_a_video_that_is_no_longer_located_fails_within_the_tolerance(gate):
+    status, text = gate(changed(record("b", f_measure=0.195)), base=changed(record("b", f_measure=0.2)))
+    assert (status, "no longer located" in text) == (1, True)
+
+
+def test_an_unfinished_runs_old_results_are_refused(gate, tmp_path):
+    status, text = gate(twins(), finished=False)
+    assert (status, "unfinished" in text) == (2, True)
+    (tmp_path / "base" / ".vcmd-bench-unfinished").touch()
+    assert gate(twins())[0] == 2
+
+
+def test_another_version_is_compared_and_a_trial_is_named(gate):
+    status, text = gate(twins("a", **builtin("verified", 2)), base=twins(**builtin("verified", 1)), partial=True)
+    assert (status, "mine (1 to 2)" in text, "The new run is partial" in text) == (1, True, True)
 
 
 def test_the_tolerance_is_inclusive_and_a_gain_elsewhere_hides_nothing(gate):

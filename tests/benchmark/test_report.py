@@ -53,7 +53,7 @@ def test_pictures_are_stored_once_and_thinned_to_the_budget(tmp_path, monkeypatc
     results = merge([save(tmp_path, records)])
 
     def copies():
-        html = report.render_report(results, aggregate(records), {}, {}, [])
+        html = report.render_report(results, aggregate(records), {}, {}, [], "")
         return [html.count(frame["picture"]) for frame in PREVIEW["frames"]]
 
     assert set(copies()) == {1}
@@ -101,10 +101,26 @@ def test_tables_sort_both_ways_and_have_intervals(page):
     two = table(page, "Table II.")
     for descending in (False, True):
         two.get_by_role("button", name="F", exact=True).last.click()
-        values = [float(text) for text in two.locator("tbody td:nth-child(10)").all_text_contents()]
+        values = [float(text) for text in two.locator("tbody td:nth-child(12)").all_text_contents()]
         assert values == sorted(set(values), reverse=descending)
     assert two.locator("tfoot td").first.text_content() == "Σ,μ"
     assert "1.00 (0.66, 1.00)" in table(page, "Intervals.").locator("td").all_text_contents()
+
+
+def test_it_opens_with_the_leaderboard_and_then_the_papers_tables(page):
+    assert [title.split(".")[0].split(":")[0] for title in page.locator("h3").all_text_contents()[:4]] == [
+        "Leaderboard",
+        "Table I",
+        "Table II",
+        "Table III",
+    ]
+    assert "mine (yours)" in table(page, "Leaderboard").locator("tr.yours td").all_text_contents()
+
+
+@pytest.mark.parametrize("width", [360, 1280])
+def test_the_page_itself_never_scrolls_sideways(page, width):
+    page.set_viewport_size({"width": width, "height": 720})
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
 
 
 def test_every_chart_is_drawn(page):

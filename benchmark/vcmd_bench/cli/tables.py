@@ -8,27 +8,38 @@ import typer
 
 def tables(
     dirs: Annotated[
-        list[Path], typer.Argument(metavar="DIR...", help="Folders written by `vcmd bench`, or folders of them.")
+        list[Path],
+        typer.Argument(
+            metavar="DIR...",
+            help="Folders written by `vcmd bench`, or folders of them. `published` stands for vcmd's own results.",
+        ),
     ],
     out: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Where to write: by default DIR itself, or ./vcmd-tables for several."),
+        typer.Option(metavar="DIR", help="Where to write: by default DIR itself, or else ./vcmd-tables."),
     ] = None,
     paper: Annotated[bool, typer.Option("--paper", help="Set the paper's figures beside the measured ones.")] = False,
 ) -> None:
-    """Make the tables, charts and report again, from records alone."""
-    from vcmd_bench.reporting.publish import publish
+    """Make the leaderboard, tables, charts and report from records alone.
 
-    out = out or (dirs[0] if len(dirs) == 1 else Path("vcmd-tables"))
+    `vcmd tables published DIR` sets your detector beside the published ones.
+    """
+    from vcmd_bench.reporting.publish import publish
+    from vcmd_bench.scoring import published
+
+    if (word := Path(published.WORD)) in dirs and published.locate(word) == word:
+        typer.echo(f"Reading your folder ./{word}. For vcmd's own results, run this from another folder.", err=True)
+    out = out or (dirs[0] if len(dirs) == 1 and published.locate(dirs[0]) == dirs[0] else Path("vcmd-tables"))
     publish(dirs, out, paper=paper)
-    typer.echo(f"Tables and report.html are in {out}")
+    typer.echo(f"Tables, charts, LaTeX and report.html are in {out}")
 
 
 def compare(
     base: Annotated[Path, typer.Argument(metavar="BASE_DIR", help="The baseline's folder.")],
     new: Annotated[Path, typer.Argument(metavar="NEW_DIR", help="The new run's folder.")],
     tolerance: Annotated[
-        float | None, typer.Option(metavar="F", help="How far one video's F may fall.  [default: 0.02]")
+        float | None,
+        typer.Option(metavar="F", help="How far one video's F or pixel AP, or the AUC, may fall.  [default: 0.02]"),
     ] = None,
     detector: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Compare only this detector; may be repeated.")
@@ -46,7 +57,7 @@ def compare(
         Path | None, typer.Option(metavar="FILE", help="Also write Markdown here; - prints it in place of the text.")
     ] = None,
 ) -> None:
-    """Check a run against a baseline, and exit with status 1 if any video got worse."""
+    """Check a run against a baseline, and exit with status 1 if anything got worse."""
     from vcmd_bench.reporting.render import show
     from vcmd_bench.scoring.gate import TOLERANCE, compare_runs
 

@@ -1,11 +1,13 @@
-"""Charts, as SVG and PDF that do not change from one run to the next."""
+"""Charts as wide as a two-column page, in SVG and PDF that do not change from one run to the next."""
 
 import io
 import itertools
 import math
+import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import matplotlib as mpl
@@ -16,28 +18,47 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
 from vcmd_bench.records import PHASES
+from vcmd_bench.reporting import notes
+from vcmd_bench.reporting.further_tables import BREAKDOWNS
+from vcmd_bench.reporting.layout import seconds
 from vcmd_bench.reporting.markup import plain
-from vcmd_bench.reporting.render import seconds
-from vcmd_bench.reporting.tables import CONTENDED, CONTENDED_NOTE
-from vcmd_bench.scoring.aggregate import detector_order
+from vcmd_bench.reporting.sheet import Sheet
 from vcmd_bench.scoring.estimates import Analysis
 from vcmd_bench.scoring.phases import FAMILIES, Bar
 from vcmd_bench.scoring.statistics import Estimate, roc_curve
 
+CREATOR = "Written by vcmd"
+"""In each file's metadata."""
+
 Styles = dict[str, dict[str, Any]]
 
 _SETTINGS = {
-    "font.size": 9,
+    "font.size": 8,
+    "axes.titlesize": 9,
     "text.parse_math": False,
     "svg.fonttype": "none",
     "svg.hashsalt": "vcmd",
+    "pdf.fonttype": 42,  # publishers refuse the default, Type 3
     "axes.spines.top": False,
     "axes.spines.right": False,
     "legend.frameon": False,
 }
+_WIDTH = 7.0
+"""Inches."""
+_LINE, _LINE_CHARACTERS = 0.17, 110
+"""The height in inches of a line of text, and what fits on one."""
 _PHASE_COLOURS = ("#3572b0", "#4ca64c", "#d1493f")  # blue, green and red, as in the paper
 _COLOURS = ("#0072b2", "#56b4e9", "#d55e00", "#e69f00", "#777777", "#009e73", "#cc79a7", "#000000")
-_UNIT_RANGE = (-0.03, 1.03)
+_UNIT_RANGE = (-0.04, 1.04)
+
+
+@dataclass(frozen=True)
+class Chart:
+    """``name`` is for its files, which ``files`` holds by format: ``svg`` and ``pdf``."""
+
+    name: str
+    caption: str
+    files: dict[str, bytes]
 
 
 @contextmanager
@@ -47,46 +68,60 @@ def _drawing() -> Iterator[None]:
         yield
 
 
-def _save(figure: Figure, kind: str) -> bytes:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, metadata={"Date" if kind == "svg" else "CreationDate": None})
-    return buffer.getvalue()
+def _finish(figure: Figure, handles: Sequence[Any], labels: Sequence[str], said: Sequence[str]) -> dict[str, bytes]:
+    """Make room for a legend above and for notes below, and save in each format."""
+    labels = [" " + textwrap.fill(plain(label), _LINE_CHARACTERS - 20) for label in labels]  # "_x" would be left out
+    rows = math.ceil(len(labels) / max(1, _LINE_CHARACTERS // (max(map(len, labels)) + 7)))
+    across = math.ceil(len(labels) / rows)
+    figure.legend(handles, labels, loc="outside upper center", ncols=across, columnspacing=1, handletextpad=0.3)
+    lines = [line for note in said for line in textwrap.wrap(plain(note), _LINE_CHARACTERS)]
+    if lines:
+        figure.supxlabel("\n".join(lines), fontsize=7, x=0.01, ha="left")
+    figure.set_figheight(figure.get_figheight() + _LINE * (rows + len(lines)))
+    files = {}
+    for kind, date in (("svg", "Date"), ("pdf", "CreationDate")):
+        figure.savefig(buffer := io.BytesIO(), format=kind, metadata={date: None, "Creator": CREATOR})
+        figure.set_layout_engine(None)  # the layout is half the cost, and serves both
+        files[kind] = buffer.getvalue()
+    return files
 
 
-def _panels(count: int, size: tuple[float, float], across: int = 4) -> tuple[Figure, list[Axes]]:
-    columns, rows = min(count, across), math.ceil(count / across)
-    figure = Figure((size[0] * columns + 1.5, size[1] * rows), layout="constrained")
-    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+def _panels(count: int, height: float, across: int = 4) -> tuple[Figure, list[Axes]]:
+    """A lone panel of a row takes half the width."""
+    figure = Figure((_WIDTH, height * (rows := math.ceil(count / across))), layout="constrained")
+    if count == 1 < across:
+        return figure, [figure.add_subplot(figure.add_gridspec(1, 3, width_ratios=(1, 2, 1))[1])]
+    return figure, [figure.add_subplot(rows, min(count, across), index + 1) for index in range(count)]
 
 
 def _bar_label(bar: Bar) -> str:
     threads = f"{bar.threads} thread{'s' * (bar.threads != 1)}" if bar.threads else ""
-    stage = "multiresolution,\nparallel" if bar.stage == "parallel" else bar.stage
-    return "\n".join(filter(None, [stage, plain(bar.detector), threads]))
+    stage = "multiresolution, parallel" if bar.stage == "parallel" else bar.stage
+    name = textwrap.fill(plain(notes.label(bar.detector, partial=bar.partial)), 40)
+    return "\n".join(filter(None, [name, ", ".join(filter(None, [stage, threads]))]))
 
 
-def phase_chart(bars: Sequence[Bar]) -> dict[str, bytes]:
-    """Stacked s/Mpixel of each phase, with a panel for each feature type; by format, ``svg`` and ``pdf``."""
+def phase_chart(bars: Sequence[Bar], times: notes.Times) -> Chart:
+    """Stacked s/Mpixel of each phase, with a panel for each feature type."""
     families = {name: group for name in FAMILIES if (group := [bar for bar in bars if bar.family == name])}
     with _drawing():
-        figure = Figure((1.25 * len(bars) + 0.7 * len(families) + 1.6, 3.6), layout="constrained")
-        panels = figure.subplots(1, len(families), squeeze=False, width_ratios=list(map(len, families.values())))[0]
+        figure = Figure((_WIDTH, 0.32 * len(bars) + 0.5 * len(families) + 0.3), layout="constrained")
+        panels = figure.subplots(len(families), squeeze=False, height_ratios=list(map(len, families.values())))[:, 0]
         for axes, (family, group) in zip(panels, families.items(), strict=True):
-            tops = [0.0] * len(group)
+            ends = [0.0] * len(group)
             for index, phase in enumerate(PHASES):
-                heights = [0.0 if math.isnan(bar.total) else bar.phases[index] for bar in group]
-                axes.bar(range(len(group)), heights, 0.6, tops, color=_PHASE_COLOURS[index], label=phase)
-                tops = [top + height for top, height in zip(tops, heights, strict=True)]
-            for place, (bar, top) in enumerate(zip(group, tops, strict=True)):
-                text = "failed" if math.isnan(bar.total) else seconds(bar.total, CONTENDED * bar.contended).text
-                axes.annotate(text, (place, top), (0, 2), textcoords="offset points", ha="center")
-            axes.set_xticks(range(len(group)), map(_bar_label, group), fontsize=8)
-            axes.set_title("Other detectors" if family == "other" else f"{family} features")
-            axes.set(ylabel="s/Mpixel", ylim=(0, 1.12 * max(tops) or 1), xlim=(-0.6, len(group) - 0.4))
-        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper", reverse=True)
-        if any(bar.contended for bar in bars):
-            figure.supxlabel(CONTENDED_NOTE, fontsize=8)
-        return {kind: _save(figure, kind) for kind in ("svg", "pdf")}
+                lengths = [0.0 if math.isnan(bar.total) else bar.phases[index] for bar in group]
+                axes.barh(range(len(group)), lengths, 0.6, ends, color=_PHASE_COLOURS[index], label=phase)
+                ends = [end + length for end, length in zip(ends, lengths, strict=True)]
+            for place, (bar, end) in enumerate(zip(group, ends, strict=True)):
+                text = "failed" if math.isnan(bar.total) else seconds(bar.total, times.marks(bar.records)).text
+                axes.annotate(text, (end, place), (3, 0), textcoords="offset points", va="center")
+            axes.set_yticks(range(len(group)), map(_bar_label, group), fontsize=7)
+            axes.set_title("Other detectors" if family == "other" else f"{family} features", loc="left")
+            axes.set(xlim=(0, 1.15 * max(ends) or 1), ylim=(len(group) - 0.5, -0.5))
+        panels[-1].set_xlabel("s/Mpixel")
+        handles, labels = panels[0].get_legend_handles_labels()
+        return Chart("phases", "Seconds per megapixel in each phase", _finish(figure, handles, labels, times.notes))
 
 
 def _errors(estimates: Sequence[Estimate]) -> list[list[float]]:
@@ -99,57 +134,87 @@ def _accuracy_figures(analyses: Sequence[Analysis]) -> dict[str, str]:
     return {figure: name for figure, name in names.items() if any(not math.isnan(e[figure].value) for e in estimates)}
 
 
-def _speed(analyses: Sequence[Analysis], styles: Styles) -> Figure | None:
-    analysis = analyses[0]
-    timed = {name: found for name, found in analysis.estimates.items() if found["time"].value > 0}
+def _speed(sheet: Sheet, styles: Styles) -> Figure | None:
+    timed = {name: found for name, found in sheet.lead.estimates.items() if found["time"].value > 0}
     if not timed:
         return None
-    figures = _accuracy_figures([analysis])
-    figure, panels = _panels(len(figures), (3.1, 3.0))
+    figures = _accuracy_figures([sheet.lead])
+    figure, panels = _panels(len(figures), 2.3)
     times = [found["time"].value for found in timed.values()]
-    contended = any(analysis.case.scores[name].contended for name in timed)
     for axes, (name, label) in zip(panels, figures.items(), strict=True):
         for detector, found in timed.items():
             axes.errorbar(found["time"].value, found[name].value, _errors([found[name]]), lw=0.8, **styles[detector])
         axes.set(xscale="log", xlim=(min(times) / 3.2, max(times) * 3.2), ylim=_UNIT_RANGE, ylabel=label)
-        axes.set(xlabel="s/Mpixel" + ", timed under contention" * contended, title=plain(analysis.case.condition))
+        axes.set(xlabel="s/Mpixel", title=plain(sheet.lead.case.condition))
         axes.xaxis.set(major_formatter=FormatStrFormatter("%g"), minor_formatter=NullFormatter())
-        axes.xaxis.set_major_locator(LogLocator(numticks=6))
+        axes.xaxis.set_major_locator(LogLocator(numticks=5))
     return figure
 
 
-def _robustness(analyses: Sequence[Analysis], styles: Styles) -> Figure | None:
-    if len(analyses) < 2:
+def _dots(axes: Axes, styles: Styles, places: Sequence[int], found: Sequence[dict[str, Estimate]], line: float) -> None:
+    """Each detector's estimates at ``places``, set a little apart from the other detectors'."""
+    for order, (detector, style) in enumerate(styles.items()):
+        shift = 0.6 * ((order + 0.5) / len(styles) - 0.5)
+        own = [estimates.get(detector, Estimate()) for estimates in found]
+        values = [estimate.value for estimate in own]
+        axes.errorbar([place + shift for place in places], values, _errors(own), elinewidth=0.5, lw=line, **style)
+
+
+def _categories(axes: Axes, names: Sequence[str], characters: float) -> None:
+    """Name the places along ``axes``, aslant if they take more than ``characters``."""
+    slant = len(names) * (max(map(len, names)) + 1) > characters
+    axes.set_xticks(range(len(names)), map(plain, names), rotation=30 * slant, ha="right" if slant else "center")
+    axes.set(ylim=_UNIT_RANGE, xlim=(-0.5, len(names) - 0.5))
+
+
+def _robustness(sheet: Sheet, styles: Styles) -> Figure | None:
+    if len(sheet.analyses) < 2:
         return None
-    figures = _accuracy_figures(analyses)
-    conditions = [analysis.case.condition for analysis in analyses]
-    places = range(len(conditions))
+    figures = _accuracy_figures(sheet.analyses)
+    conditions = [case.condition for case in sheet.cases]
     # A line joins neighbouring strengths of one attack, and nothing else.
-    curves = [list(run) for _, run in itertools.groupby(places, key=lambda place: conditions[place].split("=")[0])]
-    figure, panels = _panels(len(figures), (max(6.0, min(14.0, len(conditions))), 2.1), across=1)
+    runs = itertools.groupby(range(len(conditions)), key=lambda place: conditions[place].split("=")[0])
+    curves = [list(run) for _, run in runs]
+    figure, panels = _panels(len(figures), 1.6, across=1)
     for axes, (name, label) in zip(panels, figures.items(), strict=True):
-        for order, (detector, style) in enumerate(styles.items()):
-            shift = 0.4 * ((order + 0.5) / len(styles) - 0.5)
-            for curve in curves:
-                found = [analyses[place].estimates.get(detector, {}).get(name, Estimate()) for place in curve]
-                values = [estimate.value for estimate in found]
-                axes.errorbar([p + shift for p in curve], values, _errors(found), elinewidth=0.5, lw=1.2, **style)
-        axes.set(ylabel=label, ylim=_UNIT_RANGE, xlim=(-0.5, len(conditions) - 0.5))
-        crowded = max(map(len, conditions)) > 11 or len(conditions) > 14
-        axes.set_xticks(places, map(plain, conditions), rotation=25 * crowded, ha="right" if crowded else "center")
+        for curve in curves:
+            found = [{d: own[name] for d, own in sheet.analyses[place].estimates.items()} for place in curve]
+            _dots(axes, styles, curve, found, 1.2)
+        axes.set_ylabel(label)
+        _categories(axes, conditions, _LINE_CHARACTERS - 20)
     return figure
 
 
-def _roc(analyses: Sequence[Analysis], styles: Styles) -> Figure | None:
-    ranked = [a for a in analyses if any(not math.isnan(found["auc"].value) for found in a.estimates.values())]
+def _breakdown(sheet: Sheet, styles: Styles) -> Figure | None:
+    parts = [part for part in sheet.lead.parts if part.forged]
+    groups = {by: group for by in BREAKDOWNS if (group := [part for part in parts if part.by == by])}
+    if not groups.keys() - {"size"}:
+        return None
+    figures = {name: label for name, label in _accuracy_figures([sheet.lead]).items() if name != "false_alarm"}
+    figure = Figure((_WIDTH, 1.6 * len(figures) + 0.4), layout="constrained")
+    ratios = list(map(len, groups.values()))
+    grid = figure.subplots(len(figures), len(groups), sharex="col", sharey=True, squeeze=False, width_ratios=ratios)
+    for panels, (name, label) in zip(grid, figures.items(), strict=True):
+        panels[0].set_ylabel(label)
+        for axes, group in zip(panels, groups.values(), strict=True):
+            found = [{detector: own[name] for detector, own in part.estimates.items()} for part in group]
+            _dots(axes, styles, range(len(group)), found, 0)
+    for axes, (by, group) in zip(grid[-1], groups.items(), strict=True):
+        axes.set_xlabel(BREAKDOWNS[by])
+        _categories(axes, [part.value for part in group], (_LINE_CHARACTERS - 20) * len(group) / len(parts))
+    return figure
+
+
+def _roc(sheet: Sheet, styles: Styles) -> Figure | None:
+    ranked = [a for a in sheet.analyses if any(not math.isnan(found["auc"].value) for found in a.estimates.values())]
     if not ranked:
         return None
-    figure, panels = _panels(len(ranked), (2.6, 2.7))
+    figure, panels = _panels(len(ranked), 2.9 if len(ranked) < 3 else 2.0)
     for axes, analysis in zip(panels, ranked, strict=True):
         axes.plot([0, 1], [0, 1], color="#cccccc", lw=0.8, ls=":")
         for detector, scores in analysis.case.scores.items():
             if not math.isnan(analysis.estimates[detector]["auc"].value):
-                curve = roc_curve([o.score for o in scores.outcomes], [o.forged for o in scores.outcomes])
+                curve = roc_curve([o.score for o in scores.distinct], [o.forged for o in scores.distinct])
                 axes.plot(*curve, color=styles[detector]["color"], lw=1.2)
                 axes.plot(scores.mean("false_alarm"), scores.mean("detected"), **styles[detector])
         axes.set(xlabel="false-alarm rate", ylabel="detection rate", xlim=_UNIT_RANGE, ylim=_UNIT_RANGE)
@@ -157,23 +222,27 @@ def _roc(analyses: Sequence[Analysis], styles: Styles) -> Figure | None:
     return figure
 
 
-_CHARTS: dict[str, Callable[[Sequence[Analysis], Styles], Figure | None]] = {
-    "Accuracy against speed, with 95% intervals": _speed,
-    "Robustness, with 95% intervals": _robustness,
-    "ROC; a marker is the detector's own threshold": _roc,
+_CHARTS: dict[str, tuple[str, Callable[[Sheet, Styles], Figure | None]]] = {
+    "breakdown": ("Breakdown, with 95% intervals", _breakdown),
+    "speed": ("Accuracy against speed, with 95% intervals", _speed),
+    "robustness": ("Robustness, with 95% intervals", _robustness),
+    "roc": ("ROC; a marker is the detector's own threshold", _roc),
 }
 
 
-def dataset_charts(analyses: Sequence[Analysis], detectors: Sequence[str]) -> dict[str, bytes]:
-    """The SVG charts that one dataset's cases allow, by caption. ``detectors`` fixes the colours across datasets."""
-    present = detector_order(name for analysis in analyses for name in analysis.estimates)
+def dataset_charts(sheet: Sheet, detectors: Sequence[str]) -> list[Chart]:
+    """The charts that one dataset's cases allow. ``detectors`` fixes the colours across datasets."""
     looks = dict(zip(detectors, zip(itertools.cycle(_COLOURS), itertools.cycle("osD^vPX")), strict=False))
-    styles: Styles = {name: {"color": looks[name][0], "marker": looks[name][1], "markersize": 5} for name in present}
-    charts = {}
+    styles: Styles = {n: {"color": looks[n][0], "marker": looks[n][1], "markersize": 4} for n in sheet.detectors}
+    charts = []
     with _drawing():
-        for caption, draw in _CHARTS.items():
-            if figure := draw(analyses, styles):
-                handles = [Line2D([], [], **style) for style in styles.values()]
-                figure.legend(handles, [f" {plain(name)}" for name in styles], loc="outside right upper")
-                charts[caption] = _save(figure, "svg")
+        for kind, (caption, draw) in _CHARTS.items():
+            shown = styles if kind in ("robustness", "roc") else {name: styles[name] for name in sheet.lead.estimates}
+            if figure := draw(sheet, shown):
+                labels, said = [sheet.label(name) for name in shown], []
+                if kind == "speed":
+                    marks = (sheet.times.marks(scores.records) for scores in sheet.lead.case.scores.values())
+                    labels, said = [a + b for a, b in zip(labels, marks, strict=True)], sheet.times.notes
+                handles = [Line2D([], [], **style) for style in shown.values()]
+                charts.append(Chart(f"{kind} {sheet.dataset}", caption, _finish(figure, handles, labels, said)))
     return charts

@@ -1,35 +1,63 @@
-"""The tables that the paper does not have: intervals, paired tests, time per phase, and where the figures came from."""
+"""The tables that the paper does not have: breakdowns, intervals, paired tests and time per phase."""
 
-import json
 import math
 from collections.abc import Collection, Sequence
 
 from vcmd_bench.records import PHASES
+from vcmd_bench.reporting import notes
+from vcmd_bench.reporting.layout import UNDEFINED, Cell, Group, Table, folded, number, seconds
 from vcmd_bench.reporting.paper import Paper
-from vcmd_bench.reporting.render import UNDEFINED, Cell, Group, Table, number, seconds
-from vcmd_bench.reporting.tables import CONTENDED, FAILED, case_notes, time_cell, time_notes
+from vcmd_bench.reporting.sheet import Sheet, with_interval
 from vcmd_bench.scoring.aggregate import detector_order
+from vcmd_bench.scoring.breakdown import Part, sized_by_copy
 from vcmd_bench.scoring.estimates import Analysis
-from vcmd_bench.scoring.merge import Results
 from vcmd_bench.scoring.phases import Bar
-from vcmd_bench.scoring.statistics import Estimate
+
+BREAKDOWNS = {"edit": "edit", "delivery": "delivery", "size": "region size"}
 
 
-def _with_interval(cell: Cell, estimate: Estimate, *, time: bool = False) -> Cell:
-    if math.isnan(estimate.low):
-        return cell
-    low, high = (seconds(end) if time else number(end) for end in (estimate.low, estimate.high))
-    return Cell(cell.text, cell.value, f"({low}, {high})")
+def _breakdown_table(sheet: Sheet, parts: Sequence[Part]) -> Table:
+    case, by = sheet.lead.case, parts[0].by
+    names = list(case.scores)
+    figures = {"detected": "det.", "false_alarm": "f.a.", "located": "loc.", "f": case.f_name}
+    if by != "delivery":
+        del figures["false_alarm"]  # only its delivery changes a pristine video
+    figures = {figure: name for figure, name in figures.items() if any(s.having(figure) for s in case.scores.values())}
+    columns = [
+        sheet.contest(case, figure, names, [sheet.cell(part.scores[name], figure) for name in names])
+        for part in parts
+        for figure in figures
+    ]
+    rows = list(zip((Cell(sheet.label(name, case)) for name in names), *columns, strict=True))
+    headings = list(figures.values())
+    groups = [Group(part.value + f" ({part.forged})" * bool(part.forged), headings) for part in parts]
+    terms = ["In brackets: the number of forged videos."] * sheet.has_forged + notes.terms(headings)
+    if by == "size" and sized_by_copy(case):
+        terms.append("Size: the copy's mean share of the frames that it is in.")
+    elif by == "size":
+        terms.append("Size: the largest share of a frame that the whole truth covers.")
+    title = f"By {BREAKDOWNS[by]}: {sheet.title}, {case.condition}{notes.UNLIKE * bool(case.unlike)}"
+    said = sheet.notes(case, timed=False)
+    return folded(Table(title, [Group("", ["detector"]), *groups], rows, (), said, terms, f"{by} {case.dataset}"))
 
 
-def interval_table(results: Results, analysis: Analysis) -> Table:
+def breakdown_tables(sheet: Sheet) -> list[Table]:
+    """The lead case by edit, by delivery and by region size, as far as its records state them."""
+    groups = ([part for part in sheet.lead.parts if part.by == by] for by in BREAKDOWNS)
+    return [_breakdown_table(sheet, parts) for parts in groups if parts]
+
+
+def interval_table(sheet: Sheet, analysis: Analysis) -> Table:
     """Every figure of one case, with its 95% interval. A figure that no detector has is left out."""
-    case = analysis.case
+    case, estimates = analysis.case, analysis.estimates
     headings = {
         "detected": "det. rate",
         "false_alarm": "f.a. rate",
         "hit": "hit rate",
+        "located": "located rate",
         "auc": "ROC AUC",
+        "detected_at_5": "det. at 5% f.a.",
+        "detected_at_10": "det. at 10% f.a.",
         "f": f"mean {case.f_name}",
         "pooled_f": f"pooled {case.f_name}",
         "precision": "precision",
@@ -38,85 +66,78 @@ def interval_table(results: Results, analysis: Analysis) -> Table:
         "mcc": "MCC",
         "pixel_ap": "pixel AP",
     }
-    shown = [name for name in headings if not all(math.isnan(e[name].value) for e in analysis.estimates.values())]
-    rows = []
-    for detector, estimates in analysis.estimates.items():
-        scores = case.scores[detector]
-        cells = [_with_interval(number(estimates[name].value), estimates[name]) for name in shown]
-        time = _with_interval(time_cell(scores), estimates["time"], time=True)
-        rows.append([Cell(detector + f" {FAILED}" * bool(scores.failures)), *cells, time])
-    clips = len({record.clip or record.video for record in case.subjects.values()})
-    notes = [
-        f"In brackets: 95% intervals, with each of the {clips} source clips as one independent unit. "
-        "Pixel figures are means over forged videos, but for the pooled one, which sums their pixels first.",
-        *time_notes(results, contended=any(scores.contended for scores in case.scores.values())),
-        *case_notes(results, [case]),
-    ]
-    groups = [Group("", ["detector"]), Group("", [*(headings[name] for name in shown), "s/Mpx"])]
-    return Table(f"Intervals. {results.title(case.dataset)}, {case.condition}", groups, rows, notes=notes)
+    names, columns = list(estimates), {}
+    for figure, heading in headings.items():
+        if not all(math.isnan(own[figure].value) for own in estimates.values()):
+            cells = [with_interval(number(own[figure].value), own[figure]) for own in estimates.values()]
+            columns[heading] = sheet.contest(case, figure, names, cells)
+    times = [with_interval(sheet.cell(case.scores[n], "time"), estimates[n]["time"], time=True) for n in names]
+    columns["s/Mpx"] = sheet.contest(case, "time", names, times)
+    labels = (Cell(sheet.label(n, case) + f" {notes.FAILED}" * bool(case.scores[n].failures)) for n in names)
+    scenes = len({outcome.clip for scores in case.scores.values() for outcome in scores.outcomes})
+    terms = ["In brackets: 95% intervals, which resample scenes and allow for scenes that were not seen."]
+    if any(scores.having("f") for scores in case.scores.values()):
+        terms += ["Pixel figures are means over forged videos; the pooled one sums their pixels first."]
+        terms += notes.terms(["F", "located"])
+    return Table(
+        f"Intervals. {sheet.title}, {case.condition}, {scenes} scene{'s' * (scenes > 1)}",
+        [Group("", ["detector"]), Group("", list(columns))],
+        list(zip(labels, *columns.values(), strict=True)),
+        notes=sheet.notes(case),
+        terms=terms,
+        name=f"intervals {case.dataset} {case.condition}",
+    )
 
 
 def _p_value(p: float) -> Cell:
     return Cell("<0.001", p) if p < 0.001 else number(p, 3)
 
 
-def paired_table(results: Results, analysis: Analysis) -> Table:
+def paired_table(sheet: Sheet, analysis: Analysis) -> Table:
     """The paired tests of one case, a row for each two detectors."""
     case = analysis.case
     tests = {(pair.first, pair.second, pair.figure): pair for pair in analysis.pairs}
+    titles = {"f": f"mean {case.f_name}", "correct": "share of right verdicts"}
+    titles = {figure: title for figure, title in titles.items() if any(key[2] == figure for key in tests)}
+    columns = ["A − B", "p (mean)", "p", "p (Holm)"]
     rows = []
     for first, second in (key[:2] for key in tests if key[2] == "correct"):
         row = [Cell(first), Cell(second)]
-        for pair in (tests.get((first, second, figure)) for figure in ("f", "correct")):
+        for pair in (tests.get((first, second, figure)) for figure in titles):
             if pair is None:
-                row += [Cell(UNDEFINED)] * 3
+                row += [Cell(UNDEFINED)] * len(columns)
             else:
-                difference = _with_interval(number(pair.difference.value), pair.difference)
-                row += [difference, _p_value(pair.p), _p_value(pair.p_holm)]
+                row.append(with_interval(number(pair.difference.value), pair.difference))
+                row += map(_p_value, (pair.p_mean, pair.p, pair.p_holm))
         rows.append(row)
-    columns = ["A − B", "p", "p (Holm)"]
-    groups = [Group("", ["A", "B"]), Group(f"mean {case.f_name}", columns), Group("share of right verdicts", columns)]
-    notes = [
-        "Two-sided permutation tests that swap A and B clip by clip; Holm's p allows for the other pairs of its "
-        "column. In brackets: 95% intervals.",
-        *case_notes(results, [case]),
+    terms = [
+        "p (mean) tests whether the means of A and B differ, and is under 0.05 exactly where the 95% interval in "
+        "brackets excludes 0. p tests only whether A and B are interchangeable, by swapping them scene by scene. "
+        "p (Holm) is p adjusted for the other pairs of its column."
     ]
-    return Table(f"Paired tests. {results.title(case.dataset)}, {case.condition}", groups, rows, notes=notes)
+    groups = [Group("", ["A", "B"]), *(Group(title, columns) for title in titles.values())]
+    title, name = f"Paired tests. {sheet.title}, {case.condition}", f"paired {case.dataset} {case.condition}"
+    return Table(title, groups, rows, (), sheet.notes(case, timed=False), terms, name)
 
 
-def phase_table(results: Results, bars: Sequence[Bar], retimed: Collection[str], paper: Paper | None) -> Table:
+def phase_table(bars: Sequence[Bar], times: notes.Times, retimed: Collection[str], paper: Paper | None) -> Table:
     """The figures of the phase chart. ``retimed`` names the detectors that no other table shows."""
     rows = []
     for bar in bars:
-        times = [seconds(time, CONTENDED * bar.contended) for time in (*bar.phases, bar.total)]
-        row = [Cell(bar.detector), Cell(bar.stage), number(bar.threads, 0), number(bar.videos, 0)]
-        row += [Cell("failed")] * len(times) if math.isnan(bar.total) else times
+        cells = [seconds(time, times.marks(bar.records)) for time in (*bar.phases, bar.total)]
+        row = [Cell(notes.label(bar.detector, partial=bar.partial)), Cell(bar.stage)]
+        row += [number(bar.threads, 0), number(bar.videos, 0)]
+        row += [Cell("failed")] * len(cells) if math.isnan(bar.total) else cells
         rows.append([*row, number(paper.totals.get(bar.family, {}).get(bar.stage))] if paper else row)
-    notes = ["Mean elapsed seconds per megapixel. The total also holds any time outside the three phases."]
+    said = ["Mean elapsed seconds per megapixel. The total also holds any time outside the three phases."]
     if retimed:
         names = ", ".join(detector_order(retimed))
-        notes.append(f"Listed only here, since their results are those of the same detector on other threads: {names}.")
-    notes += time_notes(results, contended=any(bar.contended for bar in bars))
+        said.append(f"Listed only here, since their results are those of the same detector on other threads: {names}.")
+    said += times.notes
     if paper:
-        notes.append(
+        said.append(
             paper.caveat("GRIP and REWIND", "the videos timed here") + " It prints 3.47 for two different bars."
         )
     columns = ["threads", "videos", *PHASES, "total", *["total (paper)"] * bool(paper)]
-    return Table("Time per phase", [Group("", ["detector", "stage"]), Group("", columns)], rows, notes=notes)
-
-
-def _text(value: object) -> str:
-    if isinstance(value, dict):
-        return ", ".join(f"{key}: {_text(item)}" for key, item in value.items())
-    return value if isinstance(value, str) else json.dumps(value)
-
-
-def source_notes(results: Results) -> list[str]:
-    """The command and the hardware behind each detector's figures."""
-    notes = set()
-    for run in results.runs:
-        detectors = ", ".join(detector_order(record.detector for record in run.records))
-        facts = {"Command": run.provenance.get("command"), "Hardware": run.hardware}
-        if stated := " ".join(f"{name}: {_text(value)}." for name, value in facts.items() if value):
-            notes.add(f"{detectors}. {stated}")
-    return sorted(notes)
+    groups = [Group("", ["detector", "stage"]), Group("", columns)]
+    return Table("Time per phase", groups, rows, notes=said, name="phases")

@@ -31,8 +31,9 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "ß": r"\ss{}",
     "ø": r"\o{}",
     "ł": r"\l{}",
-    "†": r"\dag{}",
-    "‡": r"\ddag{}",
+    "†": r"$\dagger$",
+    "‡": r"$\ddagger$",
+    "§": r"$\mathsection$",
     "°": r"$^\circ$",
     "×": r"$\times$",
     "≥": r"$\geq$",
@@ -91,7 +92,8 @@ def _latex_character(character: str) -> str:
 
 def latex(text: str) -> str:
     """``text`` as ASCII that pdfLaTeX sets literally with no package; a character that it lacks becomes [U+XXXX]."""
-    pieces = re.split(r"(?<=-)(?=-)", unicodedata.normalize("NFC", plain(text)))  # "--" would become a dash
+    text = re.sub(r"(?<=[A-Za-z])'(?=[A-Za-z])", "’", unicodedata.normalize("NFC", plain(text)))
+    pieces = re.split(r"(?<=-)(?=-)", text)  # "--" would become a dash
     return "{}".join("".join(map(_latex_character, piece)) for piece in pieces)
 
 

@@ -64,7 +64,12 @@ class Paper(pydantic.BaseModel):
     totals: dict[str, dict[str, float]]
 
     def counterpart(self, dataset: str, condition: str) -> PaperCase | None:
-        """The row to set beside one of ours: REWIND's for ``rewind``, GRIP's for any other dataset."""
+        """The row to set beside one of ours: REWIND's for ``rewind``, GRIP's for any other dataset.
+
+        open100 has none: its ``plain`` videos are compressed, and its edits are not GRIP's.
+        """
+        if dataset == "open100":
+            return None
         theirs = "REWIND" if dataset.lower() == "rewind" else "GRIP"
         return next((case for case in self.cases if (case.dataset, case.condition) == (theirs, condition)), None)
 

@@ -1,104 +1,161 @@
-"""Everything that is made from records: tables in each format, the phase chart and the report."""
+"""Everything that is made from records: tables in each format, charts and the report."""
 
 import os
+import re
 import shutil
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from importlib import resources
 from pathlib import Path
 
+import vcmd
 from vcmd import InputError
-from vcmd_bench.reporting import charts, further_tables, markup, render, tables
-from vcmd_bench.reporting.paper import load_paper
-from vcmd_bench.reporting.render import Table
+from vcmd_bench.reporting import charts, further_tables, latex, markup, notes, render, summary, tables
+from vcmd_bench.reporting.charts import CREATOR, Chart
+from vcmd_bench.reporting.layout import Table, said_once
+from vcmd_bench.reporting.leaderboard import leaderboard
+from vcmd_bench.reporting.paper import Paper, load_paper
 from vcmd_bench.reporting.report import Section, render_report
+from vcmd_bench.reporting.sheet import Sheet, make_sheets
 from vcmd_bench.reporting.tidy import csv_files
-from vcmd_bench.scoring.aggregate import aggregate, by_dataset, detector_order
-from vcmd_bench.scoring.estimates import analyse
+from vcmd_bench.scoring.aggregate import detector_order
 from vcmd_bench.scoring.merge import merge
 from vcmd_bench.scoring.phases import phase_bars, retimed_detectors
 from vcmd_datasets.storage import atomic_write
 
-_STAMP = "Written by vcmd from results.csv and run.json; `vcmd tables` rebuilds it."
-_MARKDOWN_START = "<!-- Written by vcmd"
+_STAMP = f"{CREATOR} from results.csv and run.json; `vcmd tables` rebuilds it."
 _PHASE_FILES = ("phases.svg", "phases.pdf")
+_STAMPED = ("vcmd.bib", "latex/*.tex", "charts/*.svg", "charts/*.pdf")
+"""Files that are replaced only if they say that vcmd wrote them."""
+_LISTED = re.compile(r"^<!-- Also written: (.*) -->$", re.MULTILINE)
+_SLUG_LENGTH = 80
 
 
-def _markdown(parts: Sequence[Table | str], notes: Sequence[str]) -> str:
-    texts = [part if isinstance(part, str) else render.to_markdown(part) for part in parts]
-    sources = ["## Sources\n", "".join(f"- {markup.markdown(note)}\n" for note in notes)] if notes else []
-    return "\n".join([f"<!-- {_STAMP} -->\n", "# Benchmark tables\n", *texts, *sources])
+def _is_stamped(path: Path) -> bool:
+    return path.is_file() and CREATOR.encode() in path.read_bytes()
 
 
 def _write(out: Path, files: Mapping[str, str | bytes]) -> None:
-    if out.exists() and not out.is_dir():
-        raise InputError(f"{out} is not a folder")
-    stamped = out / "tables.md"
-    ours = all((out / name).is_file() for name in ("run.json", "results.csv")) or (
-        stamped.is_file() and stamped.read_bytes().startswith(_MARKDOWN_START.encode())
-    )
-    if not ours and (clashes := sorted(name for name in {*files, *_PHASE_FILES} if (out / name).exists())):
+    for folder in (out, out / "latex", out / "charts"):
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"{folder} is not a folder")
+    ours = all((out / name).is_file() for name in ("run.json", "results.csv")) or _is_stamped(out / "tables.md")
+    found = {path.relative_to(out).as_posix(): _is_stamped(path) for kind in _STAMPED for path in out.glob(kind)}
+    existing = (name for name in {*files, *_PHASE_FILES} if (out / name).exists())
+    if clashes := sorted(name for name in existing if not found.get(name, ours)):
         raise InputError(f"{out} holds a {clashes[0]} that vcmd did not write: choose another --out")
-    for name in set(_PHASE_FILES).difference(files):
+    # Of the rest, only what the last tables.md lists goes: a copy that the user renamed bears the stamp too.
+    listed = (
+        _LISTED.findall((out / "tables.md").read_text("utf-8", "replace")) if _is_stamped(out / "tables.md") else []
+    )
+    for name in {*_PHASE_FILES, *filter(found.get, " ".join(listed).split())}.difference(files):
         (out / name).unlink(missing_ok=True)
     for name, content in files.items():
         atomic_write(out / name, content if isinstance(content, bytes) else content.encode(errors="backslashreplace"))
 
 
-def publish(dirs: Iterable[str | os.PathLike[str]], out: str | os.PathLike[str], *, paper: bool = False) -> None:
-    """Write the tables, the phase chart and report.html of one or more runs, and print Tables I to III.
+def _slugs(names: Iterable[str]) -> Iterator[str]:
+    """For files and labels: safe on any file system and in LaTeX, and all different."""
+    taken: set[str] = set()
+    for name in names:
+        slug = stem = re.sub(r"[^a-z0-9]+", "-", name.lower())[:_SLUG_LENGTH].strip("-")
+        count = 1
+        while slug in taken:
+            slug = f"{stem}-{(count := count + 1)}"
+        taken.add(slug)
+        yield slug
+
+
+def _bibtex() -> str:
+    entries = resources.files("vcmd_bench.reporting").joinpath("templates/vcmd.bib").read_text("utf-8")
+    return entries.replace("VERSION", vcmd.__version__)
+
+
+def _for_a_paper(every: Sequence[Table], drawn: Sequence[Chart]) -> dict[str, str | bytes]:
+    files: dict[str, str | bytes] = {"vcmd.bib": f"% {CREATOR}.\n\n{_bibtex()}"}
+    for slug, table in zip(_slugs(table.name for table in every), every, strict=True):
+        files[f"latex/{slug}.tex"] = f"% {CREATOR}. It needs booktabs.\n" + latex.fragment(table, f"tab:{slug}")
+    for slug, chart in zip(_slugs(chart.name for chart in drawn), drawn, strict=True):
+        folder = "" if chart.name == "phases" else "charts/"
+        files |= {f"{folder}{slug}.{kind}": content for kind, content in chart.files.items()}
+    return files
+
+
+def _markdown(every: Iterable[Table], sources: Sequence[str]) -> str:
+    texts = ["![Time per phase](phases.svg)\n\n" * (t.name == "phases") + render.to_markdown(t) for t in every]
+    listed = ["## Sources\n", "".join(f"- {markup.markdown(note)}\n" for note in sources)] if sources else []
+    return "\n".join([f"<!-- {_STAMP} -->\n", "# Benchmark tables\n", *texts, *listed])
+
+
+def _dataset_section(sheet: Sheet, sheets: Sequence[Sheet], paper: Paper | None) -> Section:
+    detectors = detector_order(name for other in sheets for name in other.detectors)
+    return [
+        leaderboard(sheet, sheets),
+        *([tables.table_one(sheet)] if sheet.has_forged else []),
+        tables.table_two(sheet, paper),
+        tables.table_three(sheet, paper),
+        *further_tables.breakdown_tables(sheet),
+        further_tables.interval_table(sheet, sheet.lead),
+        *charts.dataset_charts(sheet, detectors),
+    ]
+
+
+def _inference(sheets: Sequence[Sheet]) -> dict[str, list[Table]]:
+    """For each case, its paired tests, and its intervals unless they stand with its dataset's tables."""
+    found = {
+        f"{sheet.dataset}, {analysis.case.condition}": [
+            *([] if analysis is sheet.lead else [further_tables.interval_table(sheet, analysis)]),
+            *([further_tables.paired_table(sheet, analysis)] if analysis.pairs else []),
+        ]
+        for sheet in sheets
+        for analysis in sheet.analyses
+    }
+    return {heading: group for heading, group in found.items() if group}
+
+
+def publish(
+    dirs: Iterable[str | os.PathLike[str]], out: str | os.PathLike[str], *, paper: bool = False, quiet: bool = False
+) -> None:
+    """Write the tables, the charts and report.html of one or more runs, and print the leaderboard and Tables I to III.
 
     Parameters
     ----------
     dirs
-        Folders written by ``vcmd bench``, or folders of such folders.
+        Folders written by ``vcmd bench``, folders of such folders, or ``"published"`` for vcmd's own records.
     out
         Where to write. It may be one of ``dirs``.
     paper
         Set the paper's figures beside the measured ones.
+    quiet
+        Print nothing.
     """
     results = merge(dirs)
     printed = load_paper() if paper else None
-    retimed = retimed_detectors(results.records)
-    cases = aggregate(record for record in results.records.values() if record.detector not in retimed)
-    analyses = [analyse(case) for case in cases]
-    bars = phase_bars(results.records.values())
-    detectors = detector_order(name for case in cases for name in case.scores)
-
-    main: list[Table] = []
-    sections: dict[str, Section] = {}
-    for dataset, own in by_dataset(cases).items():
-        one = [tables.table_one(results, own)] if any(case.count(forged=True) for case in own) else []
-        two, three = tables.table_two(results, own[0], printed), tables.table_three(results, own, printed)
-        main += [*one, two, three]
-        analysed = [analysis for analysis in analyses if analysis.case.dataset == dataset]
-        drawn = charts.dataset_charts(analysed, detectors).items()
-        sections[f"Dataset {dataset}"] = [three, further_tables.interval_table(results, analysed[0]), *drawn, two, *one]
-
-    files: dict[str, str | bytes] = {}
-    extra: list[Table] = []
-    if bars:
-        chart = charts.phase_chart(bars)
-        files = {f"phases.{kind}": content for kind, content in chart.items()}
-        extra.append(further_tables.phase_table(results, bars, retimed, printed))
-        sections["Time per phase"] = [("Seconds per megapixel in each phase", chart["svg"]), extra[-1]]
+    sheets = make_sheets(results)
+    sections = {f"Dataset {sheet.dataset}": _dataset_section(sheet, sheets, printed) for sheet in sheets}
+    if bars := phase_bars(results.records.values(), results.trials):
+        times = notes.Times(results, (record for bar in bars for record in bar.records))
+        table = further_tables.phase_table(bars, times, retimed_detectors(results.records), printed)
+        sections["Time per phase"] = [charts.phase_chart(bars, times), table]
     if printed:
-        extra.append(tables.paper_table_one(printed))
-        sections["The paper's dataset"] = [extra[-1]]
-    folded = {
-        f"{analysis.case.dataset}, {analysis.case.condition}": [
-            further_tables.interval_table(results, analysis),
-            *([further_tables.paired_table(results, analysis)] if analysis.pairs else []),
-        ]
-        for analysis in analyses
-    }
-    inference = [table for group in folded.values() for table in group]
-    notes = further_tables.source_notes(results)
+        sections["The paper's dataset"] = [tables.paper_table_one(printed)]
+    folded = _inference(sheets)
 
-    picture = ["![Time per phase](phases.svg)\n"] if bars else []
-    documents = {
-        "tables.md": _markdown([*main, *picture, *extra, *inference], notes),
-        "tables.tex": f"% {_STAMP}\n" + render.latex_document([*main, *extra, *inference], notes),
-        "report.html": render_report(results, cases, sections, folded, notes),
+    items = [item for group in (*sections.values(), *folded.values()) for item in group]
+    every = [item for item in items if isinstance(item, Table)]
+    once = list(said_once(every))
+    turn = iter(once)
+    opened = {
+        heading: [next(turn) if isinstance(item, Table) else item for item in group]
+        for heading, group in sections.items()
     }
-    _write(Path(out), documents | csv_files(analyses, bars, printed) | files)
-    width = shutil.get_terminal_size((120, 24)).columns
-    render.show("\n\n".join(render.to_terminal(table, width) for table in main) + "\n")
+    closed = {heading: [next(turn) for _ in group] for heading, group in folded.items()}
+    sources, cases = notes.source_notes(results), [case for sheet in sheets for case in sheet.cases]
+    pieces = _for_a_paper(every, [item for item in items if isinstance(item, Chart)])
+    documents = {
+        "tables.md": _markdown(once, sources) + f"\n<!-- Also written: {' '.join(pieces)} -->\n",
+        "tables.tex": f"% {_STAMP}\n" + latex.document(once, sources),
+        "report.html": render_report(results, cases, opened, closed, sources, _bibtex()),
+    }
+    _write(Path(out), documents | csv_files(sheets, bars, printed) | pieces)
+    if not quiet:
+        render.show(summary.summary(sheets, printed, shutil.get_terminal_size((summary.WIDTH, 24)).columns))

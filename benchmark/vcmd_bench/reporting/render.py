@@ -1,74 +1,19 @@
-"""A table as text, and its forms for the terminal, Markdown and LaTeX."""
+"""Tables for the terminal and in Markdown."""
 
-import math
 import re
 import sys
 import textwrap
-from collections.abc import Sequence
-from dataclasses import dataclass
 
-from rich.cells import cell_len
+from rich.cells import cell_len, chop_cells
 from tabulate import tabulate
 
 from vcmd_bench.reporting import markup
+from vcmd_bench.reporting.layout import Table, choose, split
 
-UNDEFINED = "–"
-_STAND_INS = dict(zip("✓│─┼–×Σμρ‡", "x|-+-xSmr#", strict=True))
-_LATEX_ROWS = 28
-"""Rows that fit on a page."""
-
-
-@dataclass(frozen=True)
-class Cell:
-    """What is shown, and the number that it sorts by; ``detail`` is an interval, set in smaller type."""
-
-    text: str = ""
-    value: float = math.nan
-    detail: str = ""
-
-    def __str__(self) -> str:
-        return f"{self.text} {self.detail}".strip()
-
-
-@dataclass(frozen=True)
-class Group:
-    """Columns under one heading, such as a detector's name."""
-
-    title: str
-    columns: Sequence[str]
-
-
-@dataclass(frozen=True)
-class Table:
-    """Rows of cells under groups of columns. The first group names the rows, and ``footer`` holds summary rows."""
-
-    title: str
-    groups: Sequence[Group]
-    rows: Sequence[Sequence[Cell]]
-    footer: Sequence[Sequence[Cell]] = ()
-    notes: Sequence[str] = ()
-
-    @property
-    def alignment(self) -> list[str]:
-        """``left`` or ``right`` for each column."""
-        return ["right" if index else "left" for index, group in enumerate(self.groups) for _ in group.columns]
-
-
-def number(value: float | None, digits: int = 2, mark: str = "") -> Cell:
-    """A figure to a fixed number of decimals, or a dash if it is not defined."""
-    if value is None or math.isnan(value):
-        return Cell(UNDEFINED)
-    return Cell(f"{round(value, digits) + 0:.{digits}f}{mark}", value)
-
-
-def seconds(value: float, mark: str = "") -> Cell:
-    """A time, with the decimals that keep two significant digits of a small one."""
-    return number(value, max(2, min(6, 1 - math.floor(math.log10(value)))) if value > 0 else 2, mark)
-
-
-def tick(value: bool) -> Cell:
-    """A check mark or a blank."""
-    return Cell("✓" if value else "", float(value))
+_STAND_INS = dict(zip("✓│─┼–×Σμρ‡†§≥", "x|-+-xSmr#+$>", strict=True))
+_YOURS = ">"
+_NAME_WIDTHS = (8, 32)
+"""The least and the most room that the names of rows get in a table that is too wide."""
 
 
 def _pad(text: str, width: int, side: str) -> str:
@@ -76,40 +21,85 @@ def _pad(text: str, width: int, side: str) -> str:
     return text + room if side == "left" else room + text
 
 
-def _strips(table: Table) -> list[list[str]]:
-    """Each group as lines of one width: its title, its column names, then the rows."""
-    cells = zip(*table.rows, *table.footer, strict=True)
+def _wrap(text: str, width: int) -> list[str]:
+    lines = textwrap.wrap(markup.plain(text), width, subsequent_indent="  ", break_on_hyphens=False)
+    return [part for line in lines for part in chop_cells(line, width)]  # some characters are two columns wide
+
+
+def _texts(table: Table) -> list[list[str]]:
+    """The names of the columns, and then each row."""
+    rows = [[name for group in table.groups for name in group.columns], *table.rows, *table.footer]
+    texts = [[markup.plain(str(cell)) for cell in row] for row in rows]
+    if table.yours:
+        for place, row in enumerate(texts, -1):
+            row[0] = f"{_YOURS if place in table.yours else ' '} {row[0]}"
+    return texts
+
+
+def _lines(table: Table, texts: list[list[str]]) -> list[str]:
+    """The groups' titles, a rule, and a line for each of ``texts``, all of one width."""
+    columns = zip(zip(*texts, strict=True), table.alignment, strict=True)
     strips = []
-    for index, group in enumerate(table.groups):
-        columns = [[markup.plain(str(cell)) for cell in (name, *next(cells))] for name in group.columns]
-        side, gap = ("right", " " if group.title else "  ") if index else ("left", "  ")
-        padded = [[_pad(text, max(map(cell_len, column)), side) for text in column] for column in columns]
-        lines = [markup.plain(group.title), *map(gap.join, zip(*padded, strict=True))]
-        width = max(map(cell_len, lines))
-        strips.append([_pad(line, width, side if row else "left") for row, line in enumerate(lines)])
-    return strips
+    for group in table.groups:
+        own = [next(columns) for _ in group.columns]
+        own = [(column, side) for column, side in own if any(column)] or own
+        padded = [[_pad(text, max(map(cell_len, column)), side) for text in column] for column, side in own]
+        title, lines = markup.plain(group.title), list(map("  ".join, zip(*padded, strict=True)))
+        width = max(cell_len(title), cell_len(lines[0]))
+        strips.append([_pad(title, width, "left"), "─" * width, *(_pad(line, width, own[0][1]) for line in lines)])
+    ruled = any(group.title and len(group.columns) > 1 for group in table.groups)
+    gap, crossing = (" │ ", "─┼─") if ruled else ("  ", "──")
+    return [(crossing if place == 1 else gap).join(parts) for place, parts in enumerate(zip(*strips, strict=True))]
 
 
-def _wrap(text: str, width: int) -> str:
-    return textwrap.fill(markup.plain(text), width, subsequent_indent="  ", break_on_hyphens=False)
+def _lifted(table: Table, room: int | None) -> tuple[list[list[str]], dict[int, str]]:
+    """`_texts`, and by row the names that go on a line of their own so as to leave ``room`` at most to the rest.
+
+    In a folded table, whose last naming column has no heading, the names of all the runs of rows do.
+    """
+    header, *rows = texts = _texts(table)
+    last, above = table.stub - 1, {}
+    for place, row in enumerate(rows if room is not None else ()):
+        if not header[last] and row[0]:
+            above[place] = ", ".join([row[0], *(f"{row[at]} {header[at]}" for at in range(1, last))])
+            row[:last] = [""] * last
+        elif room and cell_len(row[last]) > room:
+            above[place] = "  ".join(row[: table.stub])
+            row[: table.stub] = [""] * table.stub
+    if above and not header[last]:
+        header[:last] = [""] * last
+    return texts, above
+
+
+def _block(table: Table, room: int | None, width: int) -> list[str]:
+    texts, above = _lifted(table, room)
+    titles, rule, names, *rows = _lines(table, texts)
+    lines = [titles] * bool(titles.strip(" │")) + [names, rule]
+    for place, text in enumerate(rows):
+        lines += [rule] * (0 < place == len(table.rows)) + [*_wrap(above.get(place, ""), width), text]
+    return [line.rstrip() for line in lines]
+
+
+def _width(table: Table, room: int | None = None) -> int:
+    return cell_len(_lines(table, _lifted(table, room)[0])[0])
+
+
+def fitted(table: Table, width: int) -> Table:
+    """The layout of ``table`` that a terminal of this width gets."""
+    return choose(table, lambda layout: _width(layout) <= width)
 
 
 def to_terminal(table: Table, width: int) -> str:
-    """Plain text. Groups that do not fit in ``width`` columns go to further blocks, which repeat the rows' names."""
-    stub, *strips = _strips(table)
-    blocks = [[stub]]
-    for strip in strips:
-        if len(blocks[-1]) > 1 and cell_len(" │ ".join(part[0] for part in (*blocks[-1], strip))) > width:
-            blocks.append([stub])
-        blocks[-1].append(strip)
-    texts = []
-    for block in blocks:
-        titles, names, *rows = (" │ ".join(parts).rstrip() for parts in zip(*block, strict=True))
-        rule = "─┼─".join("─" * cell_len(strip[0]) for strip in block)
-        if table.footer:
-            rows.insert(len(table.rows), rule)
-        texts.append("\n".join([*([titles] if titles.strip(" │") else []), names, rule, *rows]))
-    return "\n".join([_wrap(table.title, width), "\n\n".join(texts), *(_wrap(note, width) for note in table.notes)])
+    """Plain text within ``width`` columns: in a narrower layout if need be, and failing that in several blocks."""
+    table, room = fitted(table, width), None
+    if (excess := _width(table) - width) > 0:
+        left = max(cell_len(row[table.stub - 1]) for row in _texts(table)) - excess
+        room = max(left, _NAME_WIDTHS[0]) if table.yours is not None else _NAME_WIDTHS[1]
+    blocks = split(table, lambda block: _width(block, room) <= width) if table.rows or table.footer else []
+    body = "\n\n".join("\n".join(_block(block, room, width)) for block in blocks)
+    notes = [f"{_YOURS} marks your detector{'s' * (len(table.yours) > 1)}."] if table.yours else []
+    under = (line for note in (*notes, *table.paragraphs) for line in _wrap(note, width))
+    return "\n".join(filter(None, [*_wrap(table.title, width), body, *under]))
 
 
 def show(text: str) -> None:
@@ -126,60 +116,9 @@ def to_markdown(table: Table, level: int = 2) -> str:
         for group in table.groups
         for name in group.columns
     ]
-    rows = [[markup.markdown(str(cell)) for cell in row] for row in table.rows]
+    rows = [[markup.markdown(str(cell)) for cell in row] for row in table.marked("yours").rows]
     rows += [[f"**{markup.markdown(str(cell))}**" if cell.text else "" for cell in row] for row in table.footer]
     padded = tabulate(rows, names, "pipe", colalign=table.alignment, disable_numparse=True)
     body = re.sub(r"(?<=[|:])--+(?=[|:])", "--", re.sub(" +", " ", padded))  # padding varies with what is installed
-    notes = "\n".join(f"- {markup.markdown(note)}" for note in table.notes)
+    notes = "\n".join(f"- {markup.markdown(note)}" for note in table.paragraphs)
     return "\n\n".join(filter(None, [f"{'#' * level} {markup.markdown(table.title)}", body, notes])) + "\n"
-
-
-def _latex_rows(rows: Sequence[Sequence[Cell]]) -> list[str]:
-    def text(cell: Cell) -> str:
-        return markup.latex(cell.text) + (rf" {{\scriptsize {markup.latex(cell.detail)}}}" if cell.detail else "")
-
-    return [" & ".join(map(text, row)) + r" \\" for row in rows]
-
-
-def _latex_note(note: str) -> str:
-    return rf"{{\footnotesize\raggedright {markup.latex(note)}\par}}"
-
-
-def to_latex(table: Table) -> str:
-    r"""One ``tabular`` a page, each in the ``\fit`` of `latex_document`, under the title and above the notes."""
-    sides = iter(table.alignment)
-    layout = "|" + "".join("".join(next(sides)[0] for _ in group.columns) + "|" for group in table.groups)
-    titles = [
-        rf"\multicolumn{{{len(group.columns)}}}{{{'c|' if index else '|c|'}}}{{{markup.latex(group.title)}}}"
-        for index, group in enumerate(table.groups)
-    ]
-    head = [" & ".join(titles) + r" \\"] if any(group.title for group in table.groups) else []
-    head += _latex_rows([[Cell(name) for group in table.groups for name in group.columns]])
-    pages = []
-    for start in range(0, len(table.rows), _LATEX_ROWS):
-        last = start + _LATEX_ROWS >= len(table.rows)
-        title = table.title + (", continued" if start else "")
-        lines = [r"\begin{minipage}{\linewidth}", rf"\textbf{{{markup.latex(title)}}}\par\smallskip"]
-        lines += [rf"\fit{{\begin{{tabular}}{{{layout}}}", r"\hline", *head, r"\hline"]
-        lines += [*_latex_rows(table.rows[start : start + _LATEX_ROWS]), r"\hline"]
-        lines += [*_latex_rows(table.footer), r"\hline"] if last and table.footer else []
-        lines += [r"\end{tabular}}\par\smallskip"]
-        lines += [_latex_note(note) for note in table.notes if last]
-        pages.append("\n".join([*lines, r"\end{minipage}\par\bigskip", ""]))
-    return "\n".join(pages)
-
-
-def latex_document(tables: Sequence[Table], notes: Sequence[str]) -> str:
-    """A whole document that needs only the packages of a basic LaTeX installation."""
-    preamble = r"""\documentclass[a4paper]{article}
-\usepackage[T1]{fontenc}
-\IfFileExists{lmodern.sty}{\usepackage{lmodern}}{}
-\usepackage[landscape,margin=12mm,bottom=20mm]{geometry}
-\usepackage{graphicx}
-\setlength{\parindent}{0pt}
-\setlength{\tabcolsep}{4pt}
-% Shrinks a table that is wider than the line.
-\newcommand{\fit}[1]{\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{\small #1}}
-\begin{document}
-"""
-    return "\n".join([preamble, *map(to_latex, tables), *map(_latex_note, notes), "\\end{document}\n"])

@@ -7,9 +7,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from vcmd_bench.records import Key
-from vcmd_bench.reporting import markup
+from vcmd_bench.reporting import markup, notes
+from vcmd_bench.reporting.charts import Chart
+from vcmd_bench.reporting.layout import Table
 from vcmd_bench.reporting.previews import COLOURS, Frame, read_preview
-from vcmd_bench.reporting.render import Table
 from vcmd_bench.scoring.aggregate import Case, Outcome
 from vcmd_bench.scoring.merge import Results
 
@@ -18,8 +19,7 @@ PREVIEW_BYTES = 10 * 10**6
 _FEWEST_FRAMES = 2
 _ERROR_CHARACTERS = 2000
 
-Section = Sequence[Table | tuple[str, bytes]]
-"""Tables, and charts as a caption with an SVG."""
+Section = Sequence[Table | Chart]
 
 
 def _thinned(previews: dict[Key, list[Frame]]) -> dict[Key, list[Frame]]:
@@ -49,7 +49,7 @@ def _verdict(case: Case, outcome: Outcome) -> str:
 def _viewer(results: Results, cases: Sequence[Case]) -> dict[str, Any]:
     """What the page's script shows; each distinct image is stored once and named by its place in ``images``."""
     shown = (outcome.finished for case in cases for scores in case.scores.values() for outcome in scores.outcomes)
-    stored = {record.key: read_preview(results.origins[record.key].folder, record) for record in shown if record}
+    stored = {r.key: read_preview(results.origins[r.key].folder, results.stored[r.key]) for r in shown if r}
     previews = _thinned({key: preview.frames for key, preview in stored.items() if preview})
     images = {"": 0}
 
@@ -57,7 +57,7 @@ def _viewer(results: Results, cases: Sequence[Case]) -> dict[str, Any]:
         record = outcome.record
         frames = previews.get(record.key, []) if record else []
         return {
-            "detector": detector,
+            "detector": notes.label(detector, partial=detector in case.partial),
             "verdict": _verdict(case, outcome),
             "right": bool(outcome.figures["correct"]),
             "error": record.error[-_ERROR_CHARACTERS:] if record else "",
@@ -70,9 +70,14 @@ def _viewer(results: Results, cases: Sequence[Case]) -> dict[str, Any]:
             "videos": [
                 {
                     "name": f"{video} ({'forged' if forged else 'pristine'})",
-                    "tiles": [tile(case, name, scores.outcomes[place]) for name, scores in case.scores.items()],
+                    "tiles": [
+                        tile(case, name, outcome)
+                        for name, scores in case.scores.items()
+                        for outcome in scores.of(video).outcomes
+                        if outcome.forged == forged
+                    ],
                 }
-                for place, (video, forged) in enumerate(case.subjects)
+                for video, forged in case.subjects
             ],
         }
         for case in cases
@@ -85,7 +90,8 @@ def render_report(
     cases: Sequence[Case],
     sections: Mapping[str, Section],
     folded: Mapping[str, Sequence[Table]],
-    notes: Sequence[str],
+    sources: Sequence[str],
+    bibtex: str,
 ) -> str:
     """The report's HTML. ``sections`` are shown open and ``folded`` closed, each under its heading."""
     viewer = _viewer(results, cases)
@@ -95,7 +101,8 @@ def render_report(
         .render(
             sections=sections,
             folded=folded,
-            notes=notes,
+            sources=sources,
+            bibtex=bibtex,
             viewer=viewer,
             has_frames=len(viewer["images"]) > 1,
             colours=COLOURS,

@@ -1,13 +1,20 @@
 """Every figure of a case with its interval, and the paired tests between its detectors."""
 
 import itertools
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from vcmd_bench.scoring import statistics
 from vcmd_bench.scoring.aggregate import Case, Scores
+from vcmd_bench.scoring.breakdown import Part, break_down
 from vcmd_bench.scoring.statistics import Estimate
+
+ROC_FIGURES = {
+    "auc": statistics.auc,
+    "detected_at_5": statistics.detection_at(0.05),
+    "detected_at_10": statistics.detection_at(0.10),
+}
+_MEANS = ("detected", "false_alarm", "hit", "located", "f", "precision", "recall", "iou", "mcc", "pixel_ap")
 
 
 class Pair(NamedTuple):
@@ -20,20 +27,17 @@ class Pair(NamedTuple):
     difference: Estimate
     p: float
     p_holm: float
+    p_mean: float
 
 
 @dataclass(frozen=True)
 class Analysis:
-    """A case with its estimates, by detector and then by figure, and its paired tests."""
+    """A case with its estimates, by detector and then by figure, its paired tests, and its parts."""
 
     case: Case
     estimates: dict[str, dict[str, Estimate]]
     pairs: list[Pair]
-
-
-def _column(scores: Scores, figure: str) -> tuple[list[float], list[str]]:
-    outcomes = scores.having(figure)
-    return [outcome.figures[figure] for outcome in outcomes], [outcome.clip for outcome in outcomes]
+    parts: list[Part]
 
 
 def _pooled_f(scores: Scores) -> Estimate:
@@ -51,34 +55,25 @@ def _pooled_f(scores: Scores) -> Estimate:
             total.append(record.truth_pixels)
         else:
             return Estimate()
-    return statistics.bootstrap(statistics.ratio_of(found, total), [outcome.clip for outcome in outcomes], (0, 1))
+    return statistics.ratio(found, total, [outcome.clip for outcome in outcomes])
 
 
 def _estimates(scores: Scores) -> dict[str, Estimate]:
-    found = {figure: statistics.proportion(*_column(scores, figure)) for figure in ("detected", "false_alarm", "hit")}
-    for figure in ("f", "precision", "recall", "iou", "mcc", "pixel_ap"):
-        values, clips = _column(scores, figure)
-        found[figure] = statistics.bootstrap(statistics.mean_of(values), clips, (-1 if figure == "mcc" else 0, 1))
-    found["pooled_f"] = _pooled_f(scores)
-    outcomes = scores.outcomes
-    clips = [outcome.clip for outcome in outcomes]
-    auc = statistics.auc_of([outcome.score for outcome in outcomes], [outcome.forged for outcome in outcomes])
-    found["auc"] = statistics.bootstrap(auc, clips, (0, 1))
-    found["time"] = statistics.bootstrap(
-        statistics.mean_of([outcome.time for outcome in outcomes]), clips, (0, math.inf)
-    )
+    found = {figure: scores.estimate(figure) for figure in _MEANS} | {"pooled_f": _pooled_f(scores)}
+    values, forged, clips = zip(*((o.score, o.forged, o.clip) for o in scores.distinct), strict=True)
+    found |= {name: statistics.roc_estimate(figure, values, forged, clips) for name, figure in ROC_FIGURES.items()}
+    found["time"] = statistics.unbounded_mean([o.time for o in scores.outcomes], [o.clip for o in scores.outcomes])
     return found
 
 
 def _pairs(case: Case, figure: str) -> list[Pair]:
-    columns = {name: _column(scores, figure) for name, scores in case.scores.items() if scores.having(figure)}
+    whole = {name: scores.having(figure) for name, scores in case.scores.items() if name not in case.partial}
     tests = []
-    for first, second in itertools.combinations(columns, 2):
-        (ours, clips), (theirs, _) = columns[first], columns[second]
-        differences = [a - b for a, b in zip(ours, theirs, strict=True)]
-        estimate = statistics.bootstrap(statistics.mean_of(differences), clips, (-1, 1))
-        p = statistics.sign_flip_test(differences, clips)
-        tests.append(Pair(figure, first, second, len(set(clips)), estimate, p, p))
+    for first, second in itertools.combinations((name for name in whole if whole[name]), 2):
+        differences = [a.figures[figure] - b.figures[figure] for a, b in zip(whole[first], whole[second], strict=True)]
+        clips = [outcome.clip for outcome in whole[first]]
+        estimate, p, p_mean = statistics.paired(differences, clips)
+        tests.append(Pair(figure, first, second, len(set(clips)), estimate, p, p, p_mean))
     adjusted = statistics.holm([test.p for test in tests])
     return [test._replace(p_holm=p) for test, p in zip(tests, adjusted, strict=True)]
 
@@ -86,4 +81,4 @@ def _pairs(case: Case, figure: str) -> list[Pair]:
 def analyse(case: Case) -> Analysis:
     """Estimate a case's figures, and test its detectors against each other unless they saw different data."""
     pairs = [] if case.unlike else [*_pairs(case, "f"), *_pairs(case, "correct")]
-    return Analysis(case, {name: _estimates(scores) for name, scores in case.scores.items()}, pairs)
+    return Analysis(case, {name: _estimates(scores) for name, scores in case.scores.items()}, pairs, break_down(case))

@@ -1,42 +1,76 @@
 """Several runs as one set of records, checked for what would make them unfit to share a table."""
 
-import functools
-import itertools
 import json
 import os
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from natsort import natsorted
 
-from vcmd import InputError
+from vcmd import DETECTORS, InputError
 from vcmd_bench.records import Key, Record, Run, read_run
-
-
-def _version(run: Run, record: Record) -> tuple[str, int | None, str]:
-    parameters = run.provenance.get("detectors", {}).get(record.detector, {}).get("parameters")
-    return record.detector_sha256, record.seed, json.dumps(parameters, sort_keys=True)
+from vcmd_bench.scoring import published
 
 
 @dataclass(frozen=True)
 class Results:
-    """The records of one or more runs, each key once, and the run that each came from."""
+    """The records of one or more runs, each key once.
+
+    Attributes
+    ----------
+    origins
+        The run that each record came from: a whole one, if any has it.
+    stored
+        Each record as its run holds it, which differs only where its detector had to be renamed.
+    """
 
     runs: tuple[Run, ...]
     records: dict[Key, Record]
     origins: dict[Key, Run]
+    stored: dict[Key, Record]
 
-    @functools.cached_property
-    def mixed_versions(self) -> set[str]:
-        """Detectors whose code, parameters or seed were not the same in every run."""
-        hashes = [{(r.detector, _version(run, r)) for r in run.records if r.detector_sha256} for run in self.runs]
-        return {
-            name
-            for first, second in itertools.permutations(hashes, 2)
-            for name, _ in first - second
-            if any(name == other for other, _ in second)
-        }
+    @property
+    def trials(self) -> set[Key]:
+        """The records that only partial runs hold."""
+        return {key for key, run in self.origins.items() if run.partial}
+
+    def settings(self, record: Record) -> dict[str, Any]:
+        """What run.json says of the detector behind ``record``."""
+        return dict(self.origins[record.key].provenance.get("detectors", {}).get(self.stored[record.key].detector, {}))
+
+    def _recipe(self, record: Record) -> tuple[object, ...]:
+        """A built-in's version vouches for its code as long as that code was committed."""
+        commit = self.origins[record.key].commit
+        vouched = record.detector_version is not None and commit and not commit.endswith("-dirty")
+        parameters = json.dumps(self.settings(record).get("parameters"), sort_keys=True)
+        return record.detector_version, "" if vouched else record.detector_sha256, record.seed, parameters
+
+    def mixed(self, records: Iterable[Record]) -> set[str]:
+        """The detectors of ``records`` whose code, parameters or seed were not the same in every run."""
+        recipes: dict[str, dict[Path, set[tuple[object, ...]]]] = defaultdict(lambda: defaultdict(set))
+        for record in filter(lambda record: record.detector_sha256, records):
+            recipes[record.detector][self.origins[record.key].folder].add(self._recipe(record))
+        return {name for name, runs in recipes.items() if len(set(map(frozenset, runs.values()))) > 1}
+
+    def hardware(self, record: Record) -> dict[str, Any]:
+        """Of the machine that made ``record``'s output."""
+        return self.origins[record.key].machine(record).hardware
+
+    def unpublished(self) -> list[Record]:
+        """The records of the runs that do not ship with vcmd."""
+        own = {run.folder for run in self.runs if not published.holds(run)}
+        return [record for key, record in self.records.items() if self.origins[key].folder in own]
+
+    def yours(self) -> set[str]:
+        """The user's detectors: the plug-ins, and beside published records whatever else they do not hold."""
+        own = self.unpublished()
+        if len(own) == len(self.records):
+            return {record.detector for record in own if not record.base_detector}.difference(DETECTORS)
+        keys = {record.key for record in own}
+        return {r.detector for r in own}.difference(r.detector for key, r in self.records.items() if key not in keys)
 
     def title(self, dataset: str) -> str:
         """A dataset's name, with its version if it has one."""
@@ -78,22 +112,49 @@ def _run_folders(folder: Path) -> list[Path]:
     return natsorted(inner, key=str) or [folder]
 
 
-def merge(folders: Iterable[str | os.PathLike[str]]) -> Results:
+def version_label(name: str, version: int | None) -> str:
+    """A detector's name where another version of it stands in the same table."""
+    return name if version is None else f"{name} v{version}"
+
+
+def _renamed(record: Record, name: str) -> Record:
+    return record if name == record.detector else record.model_copy(update={"detector": name})
+
+
+def _told_apart(entries: Sequence[tuple[Run, Record]]) -> list[Record]:
+    """The records, renamed where two versions of a detector meet in a case, or a run repeats a published one."""
+    versions = defaultdict(set)
+    for _, record in entries:
+        versions[record.detector, record.dataset, record.condition].add(record.detector_version)
+    split = {name for (name, _, _), found in versions.items() if len(found) > 1}
+    records = [
+        _renamed(r, version_label(r.detector, r.detector_version)) if r.detector in split else r for _, r in entries
+    ]
+    shipped = {folder for folder, run in {run.folder: run for run, _ in entries}.items() if published.holds(run)}
+    pairs = [(run.folder in shipped, record) for (run, _), record in zip(entries, records, strict=True)]
+    known = {record.key: record for theirs, record in pairs if theirs}
+    again = {record.detector for _, record in pairs if known.get(record.key, record) != record}
+    return [_renamed(r, f"{r.detector} (rerun)") if r.detector in again and not theirs else r for theirs, r in pairs]
+
+
+def merge(folders: Iterable[str | os.PathLike[str]], *, rename: bool = True) -> Results:
     """Read runs together. A folder that is not a run stands for the runs directly inside it.
 
-    A record that is repeated exactly counts once; two different records with one key are refused.
+    The word ``published`` stands for the records that ship with vcmd. A record that is repeated exactly counts once.
+    Two different records with one key are refused, unless ``rename`` can tell their detectors apart.
     """
-    unique = {inner.resolve(): inner for folder in folders for inner in _run_folders(Path(folder))}
+    unique = {inner.resolve(): inner for folder in folders for inner in _run_folders(published.locate(folder))}
     runs = tuple(map(read_run, unique.values()))
     require_same_protocol(runs)
-    records: dict[Key, Record] = {}
-    origins: dict[Key, Run] = {}
-    for run in runs:
-        for record in run.records:
-            origin = origins.setdefault(record.key, run)
-            if records.setdefault(record.key, record) != record:
-                raise InputError(
-                    f"{origin.folder} and {run.folder} hold different records of {record.detector} on "
-                    f"{record.subject}: leave one folder out, or run the detector under another name"
-                )
-    return Results(runs, records, origins)
+    entries = [(run, record) for run in sorted(runs, key=lambda run: run.partial) for record in run.records]
+    named = _told_apart(entries) if rename else [record for _, record in entries]
+    results = Results(runs, {}, {}, {})
+    for (run, stored), record in zip(entries, named, strict=True):
+        origin = results.origins.setdefault(record.key, run)
+        results.stored.setdefault(record.key, stored)
+        if results.records.setdefault(record.key, record) != record:
+            raise InputError(
+                f"{origin.folder} and {run.folder} hold different records of {record.detector} on "
+                f"{record.subject}: leave one folder out, or run the detector under another name"
+            )
+    return results

@@ -2,11 +2,12 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 from vcmd_bench.records import PHASES, Key, Record
 from vcmd_bench.scoring.aggregate import detector_order, mean
+from vcmd_bench.scoring.merge import version_label
 
 FAMILIES = ("2D", "3D", "other")
 _VARIANTS = {
@@ -19,7 +20,7 @@ _VARIANTS = {
 
 @dataclass(frozen=True)
 class Bar:
-    """One detector at one thread count. Times are mean s/Mpixel, and NaN if a run failed.
+    """One version of a detector at one thread count. Times are mean s/Mpixel, and NaN if a run failed.
 
     Attributes
     ----------
@@ -27,6 +28,8 @@ class Bar:
         One of `FAMILIES`: the paper's feature type.
     stage
         The paper's bar: ``basic``, ``multiresolution`` (one thread) or ``parallel``; empty for other detectors.
+    partial
+        Whether all its records come from trials.
     """
 
     detector: str
@@ -36,7 +39,8 @@ class Bar:
     videos: int
     phases: tuple[float, ...]
     total: float
-    contended: bool
+    partial: bool
+    records: tuple[Record, ...]
 
 
 def _per_mpixel(record: Record, column: str) -> float:
@@ -45,20 +49,21 @@ def _per_mpixel(record: Record, column: str) -> float:
     return (getattr(record, column) or 0.0) / record.mpixels
 
 
-def _bar(records: list[Record], family: str, stage: str) -> Bar:
-    detector, threads = records[0].detector, records[0].threads
+def _bar(name: str, records: list[Record], family: str, stage: str, partial: bool) -> Bar:
+    threads = records[0].threads
     phases = tuple(mean(_per_mpixel(record, f"{phase}_s") for record in records) for phase in PHASES)
     total = mean(_per_mpixel(record, "wall_s") for record in records)
     stage = "parallel" if stage == "multiresolution" and (threads or 1) > 1 else stage
-    return Bar(detector, family, stage, threads, len(records), phases, total, any(r.contended for r in records))
+    return Bar(name, family, stage, threads, len(records), phases, total, partial, tuple(records))
 
 
 def retimed_detectors(records: Mapping[Key, Record]) -> set[str]:
     """Labels under which a built-in detector only repeats, on another number of threads, what it found already."""
-    findings = ("status", "detected", "score", "marked", "tp", "fp", "seed", "video_sha256", "detector_sha256")
+    findings = ("status", "detected", "score", "marked", "tp", "fp", "seed", "video_sha256", "detector_version")
     repeats: dict[str, bool] = {}
     for key, record in records.items():
-        original = records.get((*key[:4], record.base_detector))
+        versioned = version_label(record.base_detector, record.detector_version)
+        original = records.get((*key[:4], versioned)) or records.get((*key[:4], record.base_detector))
         repeats[record.detector] = (
             repeats.get(record.detector, True)
             and original is not None
@@ -69,24 +74,32 @@ def retimed_detectors(records: Mapping[Key, Record]) -> set[str]:
     return {name for name, repeated in repeats.items() if repeated}
 
 
-def phase_bars(records: Iterable[Record]) -> list[Bar]:
-    """The bars of the phase chart. Those of one family are means over the videos that they share, if any."""
+def phase_bars(records: Iterable[Record], trials: Collection[Key] = ()) -> list[Bar]:
+    """The bars of the phase chart. Those of one family are means over the videos that its whole runs share, if any."""
     records = list(records)
     timed = {r.detector for r in records if any(getattr(r, f"{phase}_s") is not None for phase in PHASES)}
     bases = {r.detector: r.base_detector for r in records if r.base_detector}
     threads = {r.detector: r.threads for r in records if r.threads}
     groups: dict[tuple[str, int | None], list[Record]] = defaultdict(list)
     for name in detector_order(timed):
-        for record in (r for r in records if r.detector == name):
+        own = [record for record in records if record.detector == name]
+        several = len({record.detector_version for record in own}) > 1
+        for record in own:
             count = record.threads or threads.get(name)  # a failed run may not have recorded it
-            groups[name, count].append(record.model_copy(update={"threads": count}))
+            label = version_label(name, record.detector_version) if several else name
+            groups[label, count].append(record.model_copy(update={"threads": count}))
 
+    families = defaultdict(list)
+    for (label, _), group in groups.items():
+        family, stage = _VARIANTS.get(bases.get(group[0].detector, label), ("other", ""))
+        families[family].append((label, stage, group, all(record.key in trials for record in group)))
     bars = []
     for family in FAMILIES:
-        variants = ((_VARIANTS.get(bases.get(name, name), ("other", "")), group) for (name, _), group in groups.items())
-        members = [(stage, group) for (own, stage), group in variants if own == family]
-        seen = [{record.key[:4] for record in group} for _, group in members]
+        seen = [{record.key[:4] for record in group} for _, _, group, partial in families[family] if not partial]
         shared = set.intersection(*seen) if seen else set()
-        found = [_bar([r for r in group if r.key[:4] in shared] or group, family, stage) for stage, group in members]
+        found = [
+            _bar(label, [r for r in group if r.key[:4] in shared] or group, family, stage, partial)
+            for label, stage, group, partial in families[family]
+        ]
         bars += sorted(found, key=lambda bar: (bar.stage, bar.threads or 0) if bar.stage else ())
     return bars

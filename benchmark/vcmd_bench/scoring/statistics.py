@@ -1,4 +1,8 @@
-"""95% intervals and paired tests that treat the source clip, not the video, as the independent unit."""
+"""95% intervals and paired tests that treat the source clip, not the video, as the independent unit.
+
+Every bounded figure gets Gaffke's interval: the clips are given Dirichlet weights, together with one more clip that
+lies at the end of the figure's range. That clip stands for those that were not seen, such as a rare miss.
+"""
 
 import functools
 import math
@@ -7,18 +11,18 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import special
+from scipy import interpolate, optimize, special
 
 TAIL = 0.025
 """The probability left out on each side of an interval."""
 RESAMPLES = 4000
-FEW_CLIPS = 8
 EXACT_CLIPS = 16
 """Up to this many clips, a paired test tries every assignment of signs."""
 
 Floats = NDArray[np.float64]
-Statistic = Callable[[Floats], Floats]
-"""From ``(R, N)`` weights, each the times that a video is drawn in a resample, to ``R`` values."""
+Bools = NDArray[np.bool_]
+RocStatistic = Callable[[Floats, Bools, Floats], Floats]
+"""From ``N`` videos' scores, whether each is forged, and ``(R, N)`` weights, to ``R`` values."""
 
 
 class Estimate(NamedTuple):
@@ -29,88 +33,145 @@ class Estimate(NamedTuple):
     high: float = math.nan
 
 
+class Difference(NamedTuple):
+    """A mean of paired differences, with two two-sided tests.
+
+    Attributes
+    ----------
+    p
+        Of the hypothesis that the two detectors are interchangeable, from `sign_flip_test`.
+    p_mean
+        Of the weaker hypothesis that their means are equal. It is never below ``p``, and it is below 0.05 exactly
+        where the interval excludes 0.
+    """
+
+    estimate: Estimate
+    p: float
+    p_mean: float
+
+
 def _generator() -> np.random.RandomState:
     return np.random.RandomState(0)  # unlike `Generator`, its stream is the same in every NumPy release
 
 
-def _units(clips: Sequence[str]) -> tuple[NDArray[np.intp], int]:
-    names, index = np.unique(clips, return_inverse=True)
-    return index, len(names)
+def _units(clips: Sequence[str]) -> NDArray[np.intp]:
+    return np.unique(clips, return_inverse=True)[1]
 
 
-@functools.cache
-def _draws(count: int) -> Floats:
-    picks = _generator().randint(count, size=(RESAMPLES, count), dtype=np.int32)
-    flat = picks + count * np.arange(RESAMPLES)[:, None]
-    return np.bincount(flat.ravel(), minlength=picks.size).reshape(picks.shape).astype(float)
+def _sums(values: ArrayLike, clips: Sequence[str]) -> Floats:
+    return np.bincount(_units(clips), weights=np.asarray(values, float)).astype(float)
 
 
-def proportion(successes: ArrayLike, clips: Sequence[str]) -> Estimate:
-    """A rate with its Clopper–Pearson interval, in which the videos of one clip count as a single trial.
+def _chance_not_positive(values: Floats) -> float:
+    """The chance that the mean of ``values`` under uniform Dirichlet weights is at most 0.
 
-    The number of trials is Kish's effective size, (Σm)² / Σm² over clips of m videos: exact with one video a clip.
+    That mean's density is the B-spline whose knots are the values (Curry and Schoenberg), and so its distribution
+    function is a spline of one degree more, whose coefficients step from 0 to 1.
     """
+    values = np.sort(values)
+    if values[-1] <= 0 or values[0] >= 0:
+        return float(values[-1] <= 0)
+    degree = len(values) - 1
+    knots = np.concatenate([np.full(degree, values[0]), values, np.full(degree, values[-1])])
+    steps = (np.arange(2 * degree) >= degree).astype(float)
+    return float(interpolate.BSpline.construct_fast(knots, steps, degree)(0.0))
+
+
+def _chance_below(level: float, sums: Floats, sizes: Floats, floor: float) -> float:
+    """The chance that the weighted ratio is at most ``level``, given one more clip of the largest size at ``floor``."""
+    return _chance_not_positive(np.append(sums - level * sizes, (floor - level) * sizes.max()))
+
+
+def _lower_bound(sums: Floats, sizes: Floats, floor: float) -> float:
+    def excess(level: float) -> float:
+        return _chance_below(level, sums, sizes, floor) - TAIL
+
+    top = float(np.max(sums[sizes > 0] / sizes[sizes > 0]))
+    return floor if top - floor < 1e-9 else float(optimize.brentq(excess, floor, top, xtol=1e-12))
+
+
+def ratio(
+    numerators: ArrayLike, denominators: ArrayLike, clips: Sequence[str], bounds: tuple[float, float] = (0, 1)
+) -> Estimate:
+    """The sum of ``numerators`` over that of ``denominators``, with Gaffke's interval, computed exactly."""
+    if not clips or not (sizes := _sums(denominators, clips)).any():
+        return Estimate()
+    sums = _sums(numerators, clips)
+    low, high = _lower_bound(sums, sizes, bounds[0]), -_lower_bound(-sums, sizes, -bounds[1])
+    return Estimate(math.fsum(sums) / math.fsum(sizes), float(low), float(high))
+
+
+def mean(values: ArrayLike, clips: Sequence[str], bounds: tuple[float, float] = (0, 1)) -> Estimate:
+    """The mean over videos. For a rate with one video a clip, the interval is Clopper and Pearson's."""
+    return ratio(values, np.ones(len(clips)), clips, bounds)
+
+
+def unbounded_mean(values: ArrayLike, clips: Sequence[str]) -> Estimate:
+    """The mean of a positive figure with no upper end, such as a time, with Student's interval over the clips."""
     if not clips:
         return Estimate()
-    rate = float(np.mean(np.asarray(successes)))
-    sizes = np.bincount(_units(clips)[0])
-    trials = sizes.sum() ** 2 / np.sum(sizes**2)
-    won, lost = rate * trials, (1 - rate) * trials
-    low = special.betaincinv(won, lost + 1, TAIL) if won else 0.0
-    high = special.betaincinv(won + 1, lost, 1 - TAIL) if lost else 1.0
-    return Estimate(rate, float(low), float(high))
-
-
-def bootstrap(statistic: Statistic, clips: Sequence[str], bounds: tuple[float, float]) -> Estimate:
-    """A statistic with its expanded percentile interval, from resampling whole clips.
-
-    The percentiles are moved outwards by Student's t, since a plain bootstrap is too narrow on few clips; below
-    `FEW_CLIPS`, where even the resamples' whole range is too narrow, the interval is at least Student's. Where every
-    resample agrees, it comes from the share of other clips that could still lie at either of ``bounds``.
-    """
-    if not clips:
-        return Estimate()
-    index, count = _units(clips)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        value = float(statistic(np.ones((1, len(clips))))[0])
-        if math.isnan(value) or count < 2:
-            return Estimate(value)
-        values = statistic(_draws(count)[:, index])
-    values = values[~np.isnan(values)]
-    deviations = math.sqrt(count / (count - 1)) * special.stdtrit(count - 1, 1 - TAIL)
-    low, high = np.quantile(values, special.ndtr([-deviations, deviations]))
-    if count < FEW_CLIPS:
-        reach = deviations * values.std()
-        low, high = np.clip([min(low, value - reach), max(high, value + reach)], *bounds)
-    if not math.isclose(low, high, abs_tol=1e-10):
-        return Estimate(value, float(low), float(high))
-    if math.isinf(bounds[1]):
+    sums, sizes = _sums(values, clips), _sums(np.ones(len(clips)), clips)
+    value, count = math.fsum(sums) / len(clips), len(sums)
+    if count < 2 or math.isnan(value):
         return Estimate(value)
-    unseen = 1 - TAIL ** (1 / count)
-    return Estimate(value, value + unseen * (bounds[0] - value), value + unseen * (bounds[1] - value))
+    error = math.sqrt(count / (count - 1) * np.sum((sums - value * sizes) ** 2)) / len(clips)
+    reach = float(special.stdtrit(count - 1, 1 - TAIL)) * error
+    return Estimate(value, max(0.0, value - reach), value + reach) if reach > 1e-10 else Estimate(value)
 
 
-def ratio_of(numerators: ArrayLike, denominators: ArrayLike) -> Statistic:
-    """The sum of ``numerators`` over the sum of ``denominators``."""
-    return lambda weights: (weights @ np.asarray(numerators, float)) / (weights @ np.asarray(denominators, float))
+def _weight_above(scores: Floats, weights: Floats, levels: Floats, *, ties: bool) -> Floats:
+    """For each row of ``weights``, the share of it that lies on scores above each level, or at it too with ``ties``."""
+    order = np.argsort(-scores, kind="stable")
+    running = np.cumsum(np.pad(weights[:, order], ((0, 0), (1, 0))), axis=1)
+    return running[:, np.searchsorted(-scores[order], -levels, "right" if ties else "left")] / running[:, -1:]
 
 
-def mean_of(values: Sequence[float]) -> Statistic:
-    """The mean over videos."""
-    return ratio_of(values, np.ones(len(values)))
-
-
-def auc_of(scores: ArrayLike, forged: ArrayLike) -> Statistic:
+def auc(scores: Floats, forged: Bools, weights: Floats) -> Floats:
     """The area under the ROC curve: the chance that a forged video outscores a pristine one, a tie counting half."""
+    lost = sum(_weight_above(scores[~forged], weights[:, ~forged], scores[forged], ties=ties) for ties in (False, True))
+    return np.asarray(np.average(1 - lost / 2, axis=1, weights=weights[:, forged]))
+
+
+def detection_at(false_alarm_rate: float) -> RocStatistic:
+    """The highest detection rate of any threshold that flags at most this share of the pristine videos."""
+
+    def rate(scores: Floats, forged: Bools, weights: Floats) -> Floats:
+        alarms = _weight_above(scores[~forged], weights[:, ~forged], scores[forged], ties=True)
+        flagged = (alarms <= false_alarm_rate + 1e-12) & (scores[forged] > -math.inf)
+        return np.asarray(np.average(flagged, axis=1, weights=weights[:, forged]))
+
+    return rate
+
+
+def roc_value(statistic: RocStatistic, scores: ArrayLike, forged: ArrayLike) -> float:
+    """A figure of the ROC curve; NaN unless there are forged and pristine videos, each with a score."""
     values, positive = np.asarray(scores, float), np.asarray(forged, bool)
-    high, low = values[positive, None], values[~positive]
-    wins = np.where(np.isnan(values).any(), np.nan, (high > low) + 0.5 * (high == low))
+    if np.isnan(values).any() or positive.all() or not positive.any():
+        return math.nan
+    return float(statistic(values, positive, np.ones((1, len(values))))[0])
 
-    def area(weights: Floats) -> Floats:
-        first, second = weights[:, positive], weights[:, ~positive]
-        return ((first @ wins) * second).sum(axis=1) / (first.sum(axis=1) * second.sum(axis=1))
 
-    return area
+@functools.lru_cache(maxsize=4)
+def _dirichlet(count: int) -> Floats:
+    """Weights that need no normalizing, since every statistic is a ratio."""
+    return _generator().standard_exponential((RESAMPLES, count))
+
+
+def roc_estimate(statistic: RocStatistic, scores: ArrayLike, forged: ArrayLike, clips: Sequence[str]) -> Estimate:
+    """`roc_value` with its interval. The unseen clip's videos rank on the wrong side of all others, or on the right."""
+    if math.isnan(value := roc_value(statistic, scores, forged)):
+        return Estimate()
+    units, positive = _units(clips), np.asarray(forged, bool)
+    draws = _dirichlet(int(units.max()) + 2)
+    largest = [np.bincount(units[side]).max() for side in (positive, ~positive)]
+    weights = np.hstack([draws[:, units], draws[:, -1:] * largest])
+    ranks = np.unique(np.asarray(scores, float), return_inverse=True)[1].astype(float)
+    ranks[positive & np.isneginf(np.asarray(scores, float))] = -math.inf  # a failed run is never a detection
+    low, high = (
+        float(np.quantile(statistic(np.r_[ranks, end, -end], np.r_[positive, True, False], weights), level))
+        for end, level in ((-math.inf, TAIL), (math.inf, 1 - TAIL))
+    )
+    return Estimate(value, min(low, value), max(high, value))
 
 
 def roc_curve(scores: ArrayLike, forged: ArrayLike) -> tuple[Floats, Floats]:
@@ -120,7 +181,7 @@ def roc_curve(scores: ArrayLike, forged: ArrayLike) -> tuple[Floats, Floats]:
     return np.r_[0, flagged[:, ~positive].mean(axis=1)], np.r_[0, flagged[:, positive].mean(axis=1)]
 
 
-@functools.cache
+@functools.lru_cache(maxsize=16)
 def _signs(count: int) -> Floats:
     if count <= EXACT_CLIPS:
         return np.where(np.arange(2**count)[:, None] >> np.arange(count) & 1, -1.0, 1.0)
@@ -130,9 +191,19 @@ def _signs(count: int) -> Floats:
 
 def sign_flip_test(differences: Sequence[float], clips: Sequence[str]) -> float:
     """The two-sided p-value of a paired permutation test that swaps two detectors' results clip by clip."""
-    sums = np.bincount(_units(clips)[0], weights=differences)
+    sums = _sums(differences, clips)
     sums = sums[sums != 0]
     return float(np.mean(np.abs(_signs(len(sums)) @ sums) >= abs(sums.sum()) - 1e-12))
+
+
+def paired(differences: Sequence[float], clips: Sequence[str]) -> Difference:
+    """The mean of per-video differences between two figures in 0..1, with its interval and tests."""
+    estimate, p = mean(differences, clips, (-1, 1)), sign_flip_test(differences, clips)
+    sums, sizes = _sums(differences, clips), _sums(np.ones(len(clips)), clips)
+    p_mean = min(1.0, max(p, 2 * min(_chance_below(0, side, sizes, -1) for side in (sums, -sums))))
+    if p_mean >= 2 * TAIL:
+        estimate = estimate._replace(low=min(estimate.low, 0.0), high=max(estimate.high, 0.0))
+    return Difference(estimate, p, p_mean)
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
