@@ -162,7 +162,7 @@ def score_output(detection: Detection, truth: "Truth | None", shape: tuple[int, 
             mask = mask if marked else None
             tp = _overlap(mask, truth.mask)
             fp = marked - tp - _overlap(mask, truth.ignore)
-            fn = columns["truth_pixels"] - tp
+            fn = int(columns["truth_pixels"]) - tp
             tn = math.prod(shape) - _count(truth.ignore) - tp - fp - fn
             columns |= {"tp": tp, "fp": fp, "fn": fn, "tn": tn, "f_measure": f_measure(tp, fp, fn), "hit": tp > 0}
     if truth is not None and detection.map is not None:
