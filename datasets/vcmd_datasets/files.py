@@ -1,51 +1,38 @@
 """Datasets whose videos and masks are files on disk, and the check that they pass before any detector runs."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import replace
 from pathlib import Path
 
 from vcmd.errors import InputError
-from vcmd.video import Video, open_video
-from vcmd_datasets import masks
+from vcmd.resources import thread_count
 from vcmd_datasets.attacks import Attack, attacked, parse_attack
-from vcmd_datasets.model import Dataset, Sample, Truth
-from vcmd_datasets.storage import digest, remember, sha256
-from vcmd_datasets.video_cache import toolchain
+from vcmd_datasets.file_sample import FileSample
+from vcmd_datasets.model import Dataset, Sample
+from vcmd_datasets.storage import sha256
 
 _CHECK_THREADS = 4  # at most: each holds one mask in memory
+_SALVAGE = ContextVar("salvage", default=False)
 
 
-@dataclass(frozen=True, kw_only=True)
-class FileSample(Sample):
-    """A video file and, if it is forged, perhaps a mask. ``size`` is that of raw YUV, as ``WIDTHxHEIGHT``."""
-
-    path: Path
-    mask: Path | None = None
-    size: str | None = None
-
-    def key(self) -> str:
-        return digest(self._video_key(), self.mask and _mask_key(self.mask))
-
-    def load(self) -> Video:
-        return open_video(self.path, size=self.size)
-
-    def truth(self) -> Truth | None:
-        return None if self.mask is None else Truth(masks.read_mask(self.mask, self.shape()))
-
-    def shape(self) -> tuple[int, ...]:
-        """``(T, H, W)``, counted by decoding once and then remembered."""
-        return tuple(remember(digest("shape", self._video_key()), lambda: self.load().shape))
-
-    def _video_key(self) -> str:
-        # A raw file's name can state its size, and so decide its pixels.
-        size = self.load().size if self.path.suffix.lower() == ".yuv" else self.size
-        return digest(sha256(self.path), size, toolchain())
+@contextmanager
+def salvaging(salvage: bool = True) -> Iterator[None]:
+    """Datasets opened in this block read what decodes of their damaged videos, whatever their manifests say."""
+    token = _SALVAGE.set(salvage)
+    try:
+        yield
+    finally:
+        _SALVAGE.reset(token)
 
 
 class FileDataset(Dataset):
     """Checked `FileSample`s. It takes whole-video attacks, on top of any condition that its files supply.
+
+    Its warnings name files relative to ``folder``, and come first among its notes.
 
     Raises
     ------
@@ -54,18 +41,35 @@ class FileDataset(Dataset):
     """
 
     def __init__(
-        self, name: str, samples: Sequence[FileSample], problems: Iterable[str] = (), notes: Iterable[str] = ()
+        self,
+        name: str,
+        samples: Sequence[FileSample],
+        problems: Iterable[str] = (),
+        notes: Iterable[str] = (),
+        *,
+        warnings: Iterable[str] = (),
+        folder: Path | None = None,
     ) -> None:
-        self.name, self.notes, self._samples = name, tuple(notes), samples
-        pool = ThreadPoolExecutor(min(_CHECK_THREADS, os.cpu_count() or 1))
+        samples = [replace(sample, salvage=True) for sample in samples] if _SALVAGE.get() else samples
+        self.name, self._samples = name, samples
+        pool = ThreadPoolExecutor(min(_CHECK_THREADS, thread_count()))
         try:
-            found = [problem for listed in pool.map(_problems, samples) for problem in listed]
+            listed = zip(samples, pool.map(FileSample.problems, samples), strict=True)
+            found = [f"{sample.video}: {problem}" for sample, own in listed for problem in own]
         finally:
             pool.shutdown(cancel_futures=True)
         found = list(dict.fromkeys([*problems, *found, *_identical_twins(samples)]))
         if found:
             count = f"{len(found)} problem" + "s" * (len(found) > 1)
             raise InputError("\n  ".join([f"dataset {name!r} has {count}:", *found]))
+        twins = {sample.video: sample for sample in samples if not sample.forged}
+        doubts = [
+            f"{sample.video}: {_short(file, folder)}: {doubt}"
+            for sample in samples
+            for file, doubt in sample.doubts(twins.get(sample.video))
+        ]
+        self.warnings = tuple(dict.fromkeys([*warnings, *doubts]))
+        self.notes = (*self.warnings, *notes)
 
     @property
     def conditions(self) -> list[str]:
@@ -100,30 +104,9 @@ def visible_files(folder: Path) -> list[Path]:
     return sorted(files)
 
 
-def _mask_key(path: Path) -> str:
-    return digest(sha256(path), toolchain(masks))
-
-
-def _mask_facts(path: Path) -> tuple[tuple[int, ...], bool]:
-    mask = masks.read_mask(path)
-    return mask.shape, bool(mask.any())
-
-
-def _problems(sample: FileSample) -> list[str]:
-    problems, shape = [], None
-    try:
-        shape = sample.shape()
-    except InputError as error:
-        problems.append(str(error))
-    if (mask := sample.mask) is not None:
-        try:
-            mask_shape, marked = remember(digest("mask", _mask_key(mask)), lambda: _mask_facts(mask))
-            if not marked:
-                problems.append(f"{mask}: the mask marks no pixel of a forged video")
-            masks.check_shape(mask, mask_shape, shape or mask_shape)
-        except InputError as error:
-            problems.append(str(error))
-    return [f"{sample.video}: {problem}" for problem in problems]
+def _short(file: Path, folder: Path | None) -> str:
+    """A name that says nothing of this machine, since notes are published."""
+    return file.relative_to(folder).as_posix() if folder is not None and file.is_relative_to(folder) else file.name
 
 
 def _identical_twins(samples: Sequence[FileSample]) -> list[str]:

@@ -42,7 +42,7 @@ def open_grip(folder: Path) -> FileDataset:
                 problems.append(f"{number:02d}: VIDEO_ORI_{number:02d}.avi is missing from {folder}")
     if not samples and not problems:
         raise InputError(f"{folder}: no GRIP files, such as VIDEO_FORG_rigid_01.avi with GT_rigid_01.mat")
-    return FileDataset("grip", samples, problems, _notes(folder, files, samples))
+    return FileDataset("grip", samples, problems, _notes(folder, files, samples), folder=folder)
 
 
 def _condition(variant: str) -> str:

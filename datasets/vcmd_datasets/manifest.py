@@ -3,17 +3,24 @@
 import csv
 import io
 import os
+import re
 import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from vcmd.errors import InputError
 from vcmd_datasets.files import FileDataset, FileSample
+from vcmd_datasets.masks import MaskOptions
 from vcmd_datasets.storage import read_text
 
 COLUMNS = ("name", "forged", "pristine", "mask")
-_OPTIONAL = ("clip", "kind", "size", "edit", "delivery")
-_KINDS = ("", "additive", "occlusive")
+_LABELS = ("clip", "kind", "edit", "delivery")
+_OF_VIDEOS = ("size", "stream", "salvage")
+_OF_MASKS = ("truth", "copy_offset", "polarity", "ignore", "mask_background", "mask_threshold")
+_OPTIONAL = _LABELS + _OF_VIDEOS + _OF_MASKS
+_CHOICES = {"kind": ("additive", "occlusive"), "truth": ("both", "pasted")}
+_YES, _NO = ("yes", "y", "true", "1", "1.0"), ("", "no", "n", "false", "0", "0.0")
 _DELIMITERS = ",;\t|"
 
 
@@ -28,6 +35,7 @@ def open_manifest(name: str, path: Path) -> FileDataset:
         faults = [*_faults(row, surplus)]
         if video and lines.setdefault(video, line) != line:
             faults.append(f"the name {video!r} is already used on line {lines[video]}")
+        of_videos, of_mask = _video_settings(row, faults), _mask_settings(row, faults)
         problems += [f"{path}, line {line}: {fault}" for fault in faults]
         forged, pristine, mask = (_locate(path.parent, row[column]) for column in COLUMNS[1:])
         # Forgeries of one pristine video are not independent.
@@ -38,25 +46,67 @@ def open_manifest(name: str, path: Path) -> FileDataset:
                 video=video or f"line {line}",
                 condition="plain",
                 forged=is_forged,
-                clip=clip,
+                clip=unicodedata.normalize("NFC", clip),
                 kind=row["kind"].lower(),
-                edit=row["edit"],
-                delivery=row["delivery"],
+                edit=unicodedata.normalize("NFC", row["edit"]),
+                delivery=unicodedata.normalize("NFC", row["delivery"]),
                 path=file,
-                mask=mask if is_forged else None,
                 size=row["size"] or None if file.suffix.lower() == ".yuv" else None,
+                **of_videos,
+                **({"mask": mask, **of_mask} if is_forged and mask else {}),
             )
             for file, is_forged in ((forged, True), (pristine, False))
             if file is not None
         ]
     if not samples and not problems:
         raise InputError(f"{path}: the manifest lists no videos")
-    return FileDataset(name, samples, problems, _notes(name, samples))
+    notes, warnings = _notes(name, samples), _warnings(name, samples)
+    return FileDataset(name, samples, problems, notes, warnings=warnings, folder=path.parent)
+
+
+def _video_settings(row: dict[str, str], faults: list[str]) -> dict[str, Any]:
+    """`FileSample` fields for both videos of a row. What is wrong with the cells is added to ``faults``."""
+    stream = re.fullmatch(r"(\d{1,6})(?:[.,]0+)?", row["stream"])  # a column with gaps is saved as floats
+    if row["stream"] and not stream:
+        faults.append(f"stream must be a stream's number or empty, not {row['stream']!r}")
+    if row["salvage"].lower() not in _YES + _NO:
+        faults.append(f"salvage must be yes, no or empty, not {row['salvage']!r}")
+    return {"stream": int(stream[1]) if stream else None, "salvage": row["salvage"].lower() in _YES}
+
+
+def _mask_settings(row: dict[str, str], faults: list[str]) -> dict[str, Any]:
+    """Likewise for its mask."""
+    settings: dict[str, Any] = {"pasted": row["truth"].lower() == "pasted"}
+    try:
+        cells = (row[column] for column in ("polarity", "ignore", "mask_background", "mask_threshold"))
+        settings["mask_options"] = MaskOptions.parse(*cells)
+    except InputError as error:
+        faults.append(str(error))
+    if row["copy_offset"]:
+        parts = re.split(r"[\s,;]+", row["copy_offset"].replace("−", "-").strip("()[] "))
+        if len(parts) != 3 or not all(re.fullmatch(r"[+-]?\d{1,7}", part) for part in parts):
+            faults.append(f"copy_offset must be frames, rows and columns, such as 12 -30 0, not {row['copy_offset']!r}")
+        elif not settings["pasted"]:
+            faults.append("copy_offset applies only where truth is pasted")
+        else:
+            settings["copy_offset"] = tuple(map(int, parts))
+    return settings
+
+
+def _warnings(name: str, samples: list[FileSample]) -> Iterator[str]:
+    both = [sample.video for sample in samples if sample.mask and not sample.pasted]
+    if both and any(sample.pasted for sample in samples):
+        yield (
+            f"{name} mixes two kinds of truth, and its mean is called F-pasted though the masks of {', '.join(both)} "
+            "mark the source too; list each kind in a manifest of its own."
+        )
 
 
 def _notes(name: str, samples: list[FileSample]) -> Iterator[str]:
     if unmasked := [sample.video for sample in samples if sample.forged and sample.mask is None]:
         yield f"Forged videos of {name} without a mask, and so without F or hit: {', '.join(unmasked)}."
+    if any(sample.pasted and sample.copy_offset is None for sample in samples):
+        yield f"Where the masks of {name} mark the pasted pixels alone, the sources set aside come from vcmd's search."
     pristine = [sample.path.resolve() for sample in samples if not sample.forged]
     if len(set(pristine)) < len(pristine):
         yield f"{name} lists a pristine video in several rows, and each row counts in the false alarms."
@@ -73,8 +123,9 @@ def _faults(row: dict[str, str], surplus: list[str]) -> Iterator[str]:
         yield "there is neither a forged nor a pristine video"
     if row["mask"] and not row["forged"]:
         yield "there is a mask but no forged video"
-    if row["kind"].lower() not in _KINDS:
-        yield f"kind must be additive, occlusive or empty, not {row['kind']!r}"
+    for column, choices in _CHOICES.items():
+        if row[column].lower() not in ("", *choices):
+            yield f"{column} must be {', '.join(choices)} or empty, not {row[column]!r}"
 
 
 def _locate(folder: Path, cell: str) -> Path | None:

@@ -85,11 +85,14 @@ class Dataset(ABC):
         The frozen version of a built-in set; empty for others.
     notes
         What a reader of its figures must know, printed beside them.
+    warnings
+        Those of the notes that its user should see before any detector runs, such as a mask whose reading is in doubt.
     """
 
     name: str
     version: str = ""
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @abstractmethod
     def samples(self, attack: str = "plain") -> list[Sample]:

@@ -74,8 +74,9 @@ def open_rewind(folder: Path) -> FileDataset:
             problems.append(f"{name}: {sample.path} has no matching {name}_{'original' if forged else 'forged'} video")
         if forged and masks and name not in masks:
             problems.append(f"{name}: the mask {name}_gt.mat is missing")
-    dataset = FileDataset("rewind", list(samples.values()), problems)
-    dataset.notes = _notes(version, sorted(versions), [sample for sample in samples.values() if sample.forged])
+    dataset = FileDataset("rewind", list(samples.values()), problems, folder=folder)
+    checked = [sample for sample in dataset.samples() if isinstance(sample, RewindSample) and sample.forged]
+    dataset.notes += _notes(version, sorted(versions), checked)
     return dataset
 
 

@@ -1,11 +1,14 @@
 import pickle
 
+import av
 import numpy as np
 import pytest
 
 from dataset_files import blob, save_video
 from vcmd import InputError, Video
+from vcmd.video import write_video
 from vcmd_datasets import masks, open_dataset
+from vcmd_datasets.files import salvaging
 
 SHAPE = (4, 32, 48)
 CLEAN = "name,forged,pristine,mask\ncafé,v/f 1.avi,v/p.avi,m.npy\n007,v/f2.avi,,\n"
@@ -110,11 +113,92 @@ def test_a_manifest_of_pristine_videos_alone(folder, text):
     ]
 
 
+def test_warnings_come_together_stay_in_the_notes_and_are_remembered(folder, monkeypatch):
+    np.save(folder / "v" / "inverted.npy", ~blob(SHAPE))
+    np.save(folder / "void.npy", blob(SHAPE) * np.where(np.arange(48) < 16, 1, 255))
+    text = "name,forged,pristine,mask,polarity,ignore\na,v/f2.avi,,v/inverted.npy,{}\nb,v/f2.avi,,void.npy,,{}"
+    doubtful = opened(folder, text.format("", ""))
+    assert [warning.split(" marked")[0] for warning in doubtful.warnings] == [
+        "a: v/inverted.npy: 95.3%",
+        "b: void.npy: 4.7%",
+    ]
+    assert doubtful.notes == doubtful.warnings
+    stated = opened(folder, text.format("Black", "255.0"))
+    assert stated.warnings == ()
+    inverted, void = (sample.truth() for sample in stated.samples())
+    assert np.array_equal(inverted.mask, blob(SHAPE))
+    assert np.array_equal(void.mask ^ void.ignore, blob(SHAPE))
+    assert len({sample.key() for sample in doubtful.samples() + stated.samples()}) == 4
+    monkeypatch.delattr(masks, "examine_mask")
+    assert opened(folder, text.format("", "")).warnings == doubtful.warnings
+
+
+@pytest.mark.parametrize("inverted", [False, True])
+def test_the_pristine_twin_tells_whether_whole_frames_are_inverted(folder, inverted):
+    video = np.random.default_rng(0).integers(0, 255, (7, 8, 8), np.uint8)
+    order, marked = (
+        ([0, 0, 2, 3, 4, 5, 6], [0, 0, 1, 1, 1, 1, 1]) if inverted else ([0, 1, 2, 0, 1, 2, 6], [1] * 6 + [0])
+    )
+    for name, array in {
+        "p": video,
+        "f": video[order],
+        "m": np.broadcast_to(np.bool_(marked)[:, None, None], video.shape),
+    }.items():
+        np.save(folder / name, array)
+    assert len(opened(folder, "name,forged,pristine,mask\na,f.npy,p.npy,m.npy").warnings) == inverted
+
+
+def test_a_damaged_video_is_read_only_if_it_is_to_be_salvaged(folder):
+    write_video(folder / "cut.mkv", np.random.default_rng(0).integers(0, 255, (12, 32, 48), np.uint8))
+    (folder / "cut.mkv").write_bytes((folder / "cut.mkv").read_bytes()[:-5000])
+    with pytest.raises(InputError, match="salvage"):
+        opened(folder, "name,pristine\na,cut.mkv")
+    dataset = opened(folder, "name,pristine,salvage\na,cut.mkv,TRUE")
+    assert dataset.warnings[0].startswith("a: cut.mkv: ")
+    assert 0 < len(dataset.samples()[0].load().luma) < 12
+    with salvaging():
+        assert opened(folder, "name,pristine\na,cut.mkv").samples() == dataset.samples()
+
+
+def test_a_stream_can_be_chosen(folder):
+    with av.open(folder / "two.mkv", "w") as container:
+        streams = [container.add_stream("ffv1", 25, width=48, height=32, pix_fmt="gray") for _ in range(2)]
+        for stream, level in [*zip(streams, (40, 90), strict=True)] * 3:
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(np.full((32, 48), level, np.uint8), "gray")))
+    first, second = opened(folder, "name,pristine,stream\na,two.mkv,0\nb,two.mkv,1.0").samples()
+    assert [sample.load().luma[0, 0, 0] for sample in (first, second)] == [40, 90]
+    assert first.key() != second.key()
+
+
+@pytest.mark.parametrize(
+    ("column", "cell"),
+    [
+        ("truth", "copy"),
+        ("polarity", "up"),
+        ("ignore", "void"),
+        ("ignore", '"0,255,0"'),
+        ("mask_background", "#00f"),
+        ("mask_threshold", "128"),
+        ("copy_offset", "1 2"),
+        ("stream", "main"),
+        ("salvage", "maybe"),
+    ],
+)
+def test_a_cell_that_is_not_understood_is_an_error(folder, column, cell):
+    with pytest.raises(InputError, match=f"line 2: .*'{cell.strip(chr(34))}'"):
+        opened(folder, f"name,forged,pristine,mask,{column}\na,v/f2.avi,,m.npy,{cell}")
+
+
+def test_mixed_kinds_of_truth_are_warned_of(folder):
+    rows = "name,forged,pristine,mask,truth,copy_offset\na,v/f2.avi,,m.npy,pasted,0 9 0\nb,v/f2.avi,,m.npy"
+    assert "mixes two kinds of truth" in opened(folder, rows).warnings[0]
+
+
 def test_unchanged_files_are_not_decoded_again_and_changed_ones_are(folder, monkeypatch):
     before = [sample.key() for sample in opened(folder).samples()]
     with monkeypatch.context() as patch:
-        patch.delattr(Video, "_frames")
-        patch.delattr(masks, "read_mask")
+        patch.delattr(Video, "shape")
+        patch.delattr(masks, "examine_mask")
         assert [sample.key() for sample in opened(folder).samples()] == before
     np.save(folder / "m.npy", ~blob(SHAPE))
     assert [s.key() == key for s, key in zip(opened(folder).samples(), before, strict=True)] == [False, True, True]

@@ -9,6 +9,8 @@ from vcmd import InputError
 from vcmd.video import write_video
 from vcmd_datasets import read_mask
 
+pytestmark = pytest.mark.filterwarnings("error::vcmd_datasets.MaskWarning")
+
 MASK = blob((12, 32, 48))
 BYTES = MASK.astype(np.uint8)
 
@@ -36,7 +38,7 @@ def two_labels(first, second):
         ("a.mat", lambda p: savemat(p, {"x": MASK.transpose(1, 2, 0) * 1.0, "fps": 25}, do_compression=True)),
         ("a.mat", lambda p: save_mat73(p, MASK)),
         ("a.npy", lambda p: np.save(p, MASK)),
-        ("a.npy", lambda p: np.save(p, two_labels(1, 255)[..., None])),
+        ("a.npy", lambda p: np.save(p, two_labels(1, 200)[..., None])),
         ("a.npz", lambda p: np.savez_compressed(p, source=~MASK, mask=MASK)),
         ("a.npz", lambda p: np.savez(p, BYTES * 255)),
         ("a.mkv", lambda p: write_video(p, BYTES)),
@@ -61,7 +63,7 @@ def test_files(tmp_path, name, save):
         (BYTES, ".png"),
         (BYTES * 255, ".bmp"),
         (BYTES * 255, ".jpg"),
-        (two_labels(1, 255), ".png"),
+        (two_labels(1, 200), ".png"),
         (BYTES.astype(np.uint16), ".png"),
         (BYTES.astype(np.uint16) * 256, ".tif"),
         (BYTES[..., None] * np.uint8([0, 0, 1]), ".png"),
