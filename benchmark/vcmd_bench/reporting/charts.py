@@ -147,7 +147,7 @@ def _speed(sheet: Sheet, styles: Styles) -> Figure | None:
         axes.set(xscale="log", xlim=(min(times) / 3.2, max(times) * 3.2), ylim=_UNIT_RANGE, ylabel=label)
         axes.set(xlabel="s/Mpixel", title=plain(sheet.lead.case.condition))
         axes.xaxis.set(major_formatter=FormatStrFormatter("%g"), minor_formatter=NullFormatter())
-        axes.xaxis.set_major_locator(LogLocator(numticks=5))
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3) if max(times) < 5 * min(times) else (1,), numticks=5))
     return figure
 
 
