@@ -30,11 +30,11 @@ def out(tmp_path_factory):
 
 
 def test_markdown_has_the_figures_and_what_qualifies_them(out):
-    # A detector that was not run leaves six empty cells.
-    text = re.sub(r"(?: \|){7,}", " |", (out / "tables.md").read_text("utf-8"))
+    # The paper's other detectors, two on each side of fast-2d, leave empty cells in our rows.
+    text = (out / "tables.md").read_text("utf-8").replace(" |" * 13, " |")
     for expected in [
         "| 01 | 40×50 | 10 | – | 4.0 | 3 | ✓ | |",
-        "| 01 | failed | failed | | | 0.00! | failed | ✓ | | ✓ | ✓ | 0.80 | 0.50 |",
+        "| 01 | ✓ | | ✓ | ✓ | 0.80 | 0.50 | failed | failed | | | 0.00! | failed |",
         "| rotate=25 | 1+0 | 0 | – | 0 | 0 | 0.00 | 0.50 |",
         "fast-2d<br>F-pasted",
         r"0.50\*",

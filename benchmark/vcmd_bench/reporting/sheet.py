@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from vcmd_bench.reporting import notes
 from vcmd_bench.reporting.layout import Cell, number, seconds, with_best
@@ -34,10 +34,6 @@ class Sheet:
         self.lead: Analysis = next((a for a in self.analyses if self.yours & a.case.scores.keys()), self.analyses[0])
         self.times = notes.Times(results, (record for case in cases for record in case.records))
         self.has_forged = any(case.count(forged=True) for case in cases)
-
-    def columns(self, names: Iterable[str]) -> list[str]:
-        """Detectors from left to right. The user's come first, so that a wide table does not hide them."""
-        return sorted(detector_order(names), key=lambda name: name not in self.yours)
 
     def label(self, name: str, *cases: Case) -> str:
         """A detector as it is shown beside figures of ``cases``, by default all."""

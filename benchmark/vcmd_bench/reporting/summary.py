@@ -20,7 +20,7 @@ _MOST_VIDEOS = 25
 def _breakdown(sheet: Sheet) -> Table:
     """The breakdowns in one table, with one figure for each detector."""
     case = sheet.lead.case
-    figures = {name: "f" if case.scores[name].having("f") else "detected" for name in sheet.columns(case.scores)}
+    figures = {name: "f" if scores.having("f") else "detected" for name, scores in case.scores.items()}
     rows = [
         [
             Cell(f"{part.by} {part.value}"),

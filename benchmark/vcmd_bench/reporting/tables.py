@@ -8,7 +8,7 @@ from vcmd_bench.reporting.layout import UNDEFINED, Cell, Group, Row, Table, fold
 from vcmd_bench.reporting.notes import UNLIKE, failure_mark
 from vcmd_bench.reporting.paper import Paper, PaperCase
 from vcmd_bench.reporting.sheet import COUNTS, Sheet
-from vcmd_bench.scoring.aggregate import Case, Scores
+from vcmd_bench.scoring.aggregate import Case, Scores, detector_order
 
 _SUMS = "Σ,μ: the sums and means."
 _FACTS = {"kind", "frames", "rows", "columns", "truth", "rho_max", "d_max", "edit", "delivery", "region_share"}
@@ -154,7 +154,7 @@ def table_two(sheet: Sheet, paper: Paper | None, *, videos: bool = True) -> Tabl
     """Detection, localization and time for each video of the lead case, with the Σ,μ row, or that row alone."""
     case = sheet.lead.case
     theirs = _counterpart(sheet, case, paper)
-    detectors = sheet.columns([*case.scores, *(theirs.figures if theirs else ())])
+    detectors = detector_order([*case.scores, *(theirs.figures if theirs else ())])
     labels, figures = [sheet.label(name, case) for name in detectors], _figures(sheet, case.f_name)
     rows, brief = [], []
     for video in case.videos if videos else ():
@@ -183,7 +183,7 @@ def table_three(sheet: Sheet, paper: Paper | None) -> Table:
     """The Σ,μ row of every condition of one dataset."""
     counterparts = [_counterpart(sheet, case, paper) for case in sheet.cases]
     shown = [theirs for theirs in counterparts if theirs]
-    detectors = sheet.columns([*sheet.detectors, *(name for theirs in shown for name in theirs.figures)])
+    detectors = detector_order([*sheet.detectors, *(name for theirs in shown for name in theirs.figures)])
     figures = _figures(sheet, max(case.f_name for case in sheet.cases))
     rows = []
     for case, theirs in zip(sheet.cases, counterparts, strict=True):
