@@ -1,7 +1,12 @@
 PYTHON ?= python3
-BIN := .venv/bin
+SCRIPTS := $(if $(filter Windows_NT,$(OS)),Scripts,bin)
+BIN := .venv/$(SCRIPTS)
+# Environments that are made afresh each time.
+WHEEL := .venv-wheel/$(SCRIPTS)
+OLDEST := .venv-oldest/$(SCRIPTS)
+PINS := .venv-pins/$(SCRIPTS)
 
-.PHONY: bench test lint gate baseline timings
+.PHONY: bench test lint gate baseline timings test-wheel test-oldest pins
 
 bench: .venv/installed
 	$(BIN)/vcmd bench --config demo
@@ -27,7 +32,33 @@ baseline: .venv/installed
 timings: .venv/installed
 	$(BIN)/pytest tests/timings
 
-.venv/installed: pyproject.toml
-	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable ".[dev]"
+# What a user gets today: the wheel, with the newest dependencies, run away from the checkout.
+test-wheel:
+	$(PYTHON) -m venv --clear .venv-wheel
+	$(WHEEL)/python -m pip wheel --quiet --no-deps --wheel-dir .venv-wheel/dist .
+	$(WHEEL)/python -m pip install --quiet --no-compile .venv-wheel/dist/*.whl
+	cd .venv-wheel && export VCMD_CACHE=cache PYTHONPATH= && \
+		$(SCRIPTS)/vcmd bench --dataset demo --attack plain --attack qf=20 --limit 1 \
+			--detector bestagini --detector ../examples/autocorrelation.py:detect && \
+		$(SCRIPTS)/vcmd tables published > published.txt
+
+# The tests, with every dependency at the lower bound that pyproject.toml declares. It needs Python 3.11.
+test-oldest:
+	$(PYTHON) -m venv --clear .venv-oldest
+	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml > .venv-oldest/bounds.txt
+	$(OLDEST)/python -m pip install --quiet --constraint .venv-oldest/bounds.txt --editable ".[dev]"
+	$(OLDEST)/pytest
+
+# Move the pins to the newest releases. Use Python 3.11: its versions run on the later ones too.
+pins:
+	$(PYTHON) -m venv --clear .venv-pins
+	$(PINS)/python -m pip install --quiet --no-compile hatchling editables ".[dev]"
+	{ head -n 1 pins.txt; $(PINS)/python -m pip list --format freeze --exclude vcmd --exclude pip --exclude setuptools; } > .venv-pins/pins.txt
+	cp .venv-pins/pins.txt pins.txt
+
+# The build backend is pinned too, so it is installed first and the build is not isolated.
+.venv/installed: pyproject.toml pins.txt
+	test -d $(BIN) || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint pins.txt hatchling editables
+	$(BIN)/python -m pip install --quiet --constraint pins.txt --no-build-isolation --editable ".[dev]"
 	touch $@

@@ -1,29 +1,78 @@
 """How many threads and how much memory a run may use."""
 
+import math
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import contextmanager, suppress
+from pathlib import Path, PurePosixPath
 
 import psutil
 
 from vcmd.errors import InputError, ResourceError
 
 MEMORY_SHARE = 0.6
-"""The default budget, as a share of the machine's memory or of its container's limit."""
+"""The default budget, as a share of the machine's memory or of the limit on its container or job."""
 FIXED_BYTES = 400 * 10**6
 """The interpreter, the libraries and the compiled kernels."""
 
-_CGROUP_LIMITS = (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"))
+_ROOT = Path("/")
+
+
+def _cgroups(controller: str) -> Iterator[Path]:
+    """The folders of this process's control group and of all those above it, in versions 2 and 1 of cgroups.
+
+    Some may not exist: a container sees its own group at the top, under whatever name the host gave it.
+    """
+    groups = {"": "/", controller: "/"}
+    with suppress(OSError, ValueError):
+        for line in (_ROOT / "proc/self/cgroup").read_text("utf-8").splitlines():
+            _, controllers, path = line.split(":", 2)
+            groups |= {name: path for name in controllers.split(",") if name in groups}
+    for name, path in groups.items():
+        parts = PurePosixPath(path).parts[1:]
+        yield from (_ROOT.joinpath("sys/fs/cgroup", name, *parts[:depth]) for depth in range(len(parts) + 1))
+
+
+def _numbers(*files: Path) -> list[int]:
+    """The positive numbers in those of ``files`` that exist. No limit is written as ``max`` or as -1."""
+    words = []
+    for file in files:
+        with suppress(OSError):
+            words += file.read_text("utf-8").split()
+    return [int(word) for word in words if word.isdigit() and int(word)]
+
+
+def _slurm(name: str) -> int | None:
+    """What SLURM granted. Not every site enforces it with cgroups."""
+    stated = os.environ.get(f"SLURM_{name}", "")
+    return (int(stated) or None) if stated.isdigit() else None
+
+
+def core_count() -> int:
+    """The cores that this process may keep busy, given its affinity, its CPU quota and its SLURM job."""
+    counts = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
+    for group in _cgroups("cpu"):
+        match _numbers(group / "cpu.max", group / "cpu.cfs_quota_us", group / "cpu.cfs_period_us"):
+            case [quota, period]:
+                counts.append(math.ceil(quota / period))
+    return min(filter(None, [*counts, _slurm("CPUS_PER_TASK")]))
+
+
+def memory_limit() -> int:
+    """The bytes that this process may hold: the machine's memory, or less in a container or a SLURM job."""
+    limits = [psutil.virtual_memory().total]
+    for group in _cgroups("memory"):
+        limits += _numbers(group / "memory.max", group / "memory.high", group / "memory.limit_in_bytes")
+    granted_mib = _slurm("MEM_PER_NODE") or (_slurm("MEM_PER_CPU") or 0) * (_slurm("CPUS_ON_NODE") or 0)
+    return int(min(filter(None, [*limits, granted_mib * 2**20])))
 
 
 def thread_count(threads: int | None = None) -> int:
-    """``threads`` if given, else ``$NUMBA_NUM_THREADS``, else the cores that this process may use."""
+    """``threads`` if given, else ``$NUMBA_NUM_THREADS``, else `core_count`."""
     if threads is None:
         stated = os.environ.get("NUMBA_NUM_THREADS", "")
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        threads = int(stated) if stated.isdigit() else cores
+        threads = int(stated) if stated.isdigit() else core_count()
     if threads < 1:
         raise InputError(f"threads must be at least 1, not {threads}")
     return threads
@@ -59,12 +108,11 @@ def format_size(size: float) -> str:
 
 
 def memory_budget(memory: int | str | None = None) -> int:
-    """``memory`` in bytes if given, else ``$VCMD_MEMORY``, else `MEMORY_SHARE` of what the machine has."""
+    """``memory`` in bytes if given, else ``$VCMD_MEMORY``, else `MEMORY_SHARE` of `memory_limit`."""
     stated = os.environ.get("VCMD_MEMORY") or None if memory is None else memory
     if stated is not None:
         return parse_size(stated)
-    limits = [text for path in _CGROUP_LIMITS if path.exists() and (text := path.read_text().strip()).isdigit()]
-    return int(MEMORY_SHARE * min([psutil.virtual_memory().total, *map(int, limits)]))
+    return int(MEMORY_SHARE * memory_limit())
 
 
 def require_memory(needed: int, budget: int) -> None:
