@@ -11,6 +11,7 @@ import pytest
 
 from vcmd import warmup
 from vcmd.video import write_video
+from vcmd_bench.cli import main
 from vcmd_bench.config import load_config
 from vcmd_bench.execution.runner import run_benchmark
 
@@ -74,8 +75,21 @@ def project(tmp_path, monkeypatch):
 def bench(*detectors, config=None, retime=False, **flags):
     """Records by (detector, video, forged), and how many were cached."""
     flags = {"datasets": None if config else ["tiny=data/manifest.csv"], "threads": 1} | flags
-    records, cached = run_benchmark(load_config(config, detectors=list(detectors) or None, **flags), retime=retime)
+    records = run_benchmark(load_config(config, detectors=list(detectors) or None, **flags), retime=retime)
+    cached = sum(record.reused for record in records)
     return {(record.detector, record.video, record.forged): record for record in records}, cached
+
+
+def run(*arguments):
+    """The exit status of the command."""
+    with pytest.raises(SystemExit) as stop:
+        main(list(map(str, arguments)))
+    return stop.value.code
+
+
+def scores(records, detector, column="f_measure"):
+    """The values in that column of the detector's forged rows."""
+    return {getattr(record, column) for record in records.values() if record.detector == detector and record.forged}
 
 
 def untimed(records):

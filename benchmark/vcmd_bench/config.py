@@ -1,7 +1,9 @@
 """A benchmark's settings: a TOML file, with the command line's flags over it."""
 
 import json
+import re
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,13 +11,23 @@ import pydantic
 from pydantic import BeforeValidator, Field
 
 from vcmd import InputError
+from vcmd.resources import parse_size
+from vcmd_bench.plugins.callables import name_of
 from vcmd_bench.plugins.spec import REFERENCE
 from vcmd_datasets.storage import read_text
 
 FORMAT_VERSION = 1
 SHIPPED = {file.stem: file for file in sorted(Path(__file__).with_name("configs").glob("*.toml"))}
 """The configs that ``--config NAME`` finds anywhere."""
+MAX_BYTES = 2**20
+MAX_DEPTH = 32
+"""Of tables and lists within each other."""
 
+# The parser takes quadratic time and memory over a long dotted key, so that is refused before it starts.
+_DEEP_KEY = re.compile(
+    rf"""(?:^|[{{,])[ \t\[]{{0,80}}+(?:(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){{{MAX_DEPTH}}}""",
+    re.MULTILINE,
+)
 _Text = Annotated[str, Field(min_length=1)]
 _Positive = Annotated[int, Field(ge=1)]
 
@@ -25,6 +37,7 @@ def _listed(value: Any) -> Any:
 
 
 _Texts = Annotated[list[_Text], BeforeValidator(_listed), Field(min_length=1)]
+_Depends = Annotated[list[_Text] | None, BeforeValidator(_listed)]
 
 
 class _Entry(pydantic.BaseModel, extra="forbid", frozen=True):
@@ -38,7 +51,9 @@ class _Entry(pydantic.BaseModel, extra="forbid", frozen=True):
     @pydantic.model_validator(mode="before")
     @classmethod
     def _from_spec(cls, value: Any, info: pydantic.ValidationInfo) -> Any:
-        value = {"spec": value} if isinstance(value, str) else value
+        value = {"spec": value} if isinstance(value, str) or callable(value) else value
+        if isinstance(value, dict) and callable(function := value.get("spec")):
+            value = value | {"spec": name_of(function), "function": function}
         return value | {"folder": info.context} if isinstance(value, dict) and info.context else value
 
 
@@ -53,7 +68,9 @@ class DetectorEntry(_Entry, frozen=True):
     threads: _Positive | None = None
     parameters: dict[str, pydantic.JsonValue] = {}
     sweep: dict[str, Annotated[list[pydantic.JsonValue], Field(min_length=1)]] = {}
-    depends: Annotated[list[_Text], BeforeValidator(_listed)] = []
+    depends: _Depends = None
+    function: Callable[..., Any] | None = None
+    """From Python, in place of a spec."""
 
 
 class Config(pydantic.BaseModel, extra="forbid", frozen=True):
@@ -71,17 +88,41 @@ class Config(pydantic.BaseModel, extra="forbid", frozen=True):
     timeout: Annotated[float, Field(gt=0, allow_inf_nan=False)] = 3600.0
     scheduler: _Text | None = None
     paper: bool = False
+    videos: _Texts | None = None
+    limit: _Positive | None = None
+    depends: _Depends = None
+    cache: bool = True
+    memory: Annotated[int, BeforeValidator(parse_size), Field(ge=1)] | None = None
+    salvage: bool = False
+    folder: Path = Path()
+    """Where the paths in ``depends`` start."""
+
+
+def _is_too_deep(value: Any) -> bool:
+    level = [value]
+    for _ in range(MAX_DEPTH + 1):
+        nested = (item.values() if isinstance(item, dict) else item for item in level if isinstance(item, dict | list))
+        level = [inner for items in nested for inner in items]
+    return bool(level)
 
 
 def _read(file: Path) -> dict[str, Any]:
     if not file.exists():
         raise InputError(f"{file}: no such config file; the shipped ones are {' and '.join(SHIPPED)}")
-    text = read_text(file)
+    if file.stat().st_size > MAX_BYTES or file.is_char_device() or len(text := read_text(file)) > MAX_BYTES:
+        raise InputError(f"{file} is too large for a config: the limit is {MAX_BYTES // 2**20} MiB")
+    too_deep = InputError(f"{file} is nested too deeply: the limit is {MAX_DEPTH} levels of tables and lists")
+    if _DEEP_KEY.search(text):
+        raise too_deep
     try:
         settings = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
+    except RecursionError:
+        raise too_deep from None
+    except ValueError as error:
         hint = "; write Windows paths in 'single quotes'" if "\\" in text else ""
         raise InputError(f"{file} is not valid TOML: {error}{hint}") from None
+    if _is_too_deep(settings):
+        raise too_deep
     if isinstance(version := settings.get("version"), int) and version > FORMAT_VERSION:
         raise InputError(f"{file} has version {version} and this vcmd reads {FORMAT_VERSION}: upgrade vcmd")
     if not settings:
@@ -90,8 +131,11 @@ def _read(file: Path) -> dict[str, Any]:
 
 
 def _validate(settings: dict[str, Any], folder: Path, origin: str) -> Config:
+    if "folder" in settings:
+        raise InputError(f"{origin}folder: unknown key")
     try:
-        return Config.model_validate({"datasets": ["demo"], "detectors": [REFERENCE]} | settings, context=folder)
+        defaults = {"datasets": ["demo"], "detectors": [REFERENCE], "folder": folder}
+        return Config.model_validate(defaults | settings, context=folder)
     except pydantic.ValidationError as error:
         causes = []
         for cause in error.errors():
@@ -121,6 +165,8 @@ def load_config(source: str | None = None, **flags: Any) -> Config:
         settings, folder = _read(Path(source).expanduser()), Path(source).expanduser().absolute().parent
     config, given = _validate(settings, folder, f"{source}: "), _validate(flags, Path.cwd(), "bad option: ")
     changes: dict[str, Any] = {"out": folder / config.out.expanduser()} if "out" in settings else {}
+    if "depends" in flags:
+        changes["folder"] = given.folder
     if "attacks" in flags:
         changes["datasets"] = [entry.model_copy(update={"attacks": None}) for entry in config.datasets]
         changes["skip_unsupported"] = False

@@ -1,6 +1,7 @@
 """Output folders, claimed so that nobody's own files are overwritten."""
 
 import contextlib
+import os
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -16,6 +17,12 @@ def _is_empty(folder: Path) -> bool:
 def unfinished_marker(folder: Path, command: str) -> Path:
     """The file that is in ``folder`` from when ``vcmd <command>`` starts to write there until it has finished."""
     return folder / f".vcmd-{command}-unfinished"
+
+
+def is_output(folder: Path) -> bool:
+    """Whether ``vcmd bench`` has written to ``folder``, or is doing so."""
+    marks = [unfinished_marker(folder, "bench")], [folder / "run.json", folder / "results.csv"]
+    return any(all(map(os.path.isfile, files)) for files in marks)
 
 
 @contextlib.contextmanager

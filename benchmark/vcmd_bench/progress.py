@@ -1,6 +1,9 @@
 """What a command says on standard error while it runs: messages, and progress with time remaining."""
 
 import itertools
+import os
+import shlex
+import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -39,6 +42,11 @@ def progress(title: str) -> Iterator[job.Progress]:
                 console.out(f"{name}: {state}", highlight=False)
 
         yield report
+
+
+def quoted(word: str) -> str:
+    """``word`` as one argument of a command for the user to type, in this platform's shell."""
+    return subprocess.list2cmdline([word]) if os.name == "nt" else shlex.quote(word)
 
 
 def say(message: str) -> None:

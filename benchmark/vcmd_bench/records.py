@@ -239,7 +239,7 @@ def _read_header(path: Path) -> tuple[dict[str, Any], _Header]:
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise InputError(f"{path} has format version {version} and this vcmd reads {FORMAT_VERSION}: upgrade vcmd")
         header = _Header.model_validate(provenance)
-    except json.JSONDecodeError as error:
+    except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not JSON: {error}") from None
     except pydantic.ValidationError as error:
         raise InputError(f"{path}: {_causes(error)}") from None

@@ -115,6 +115,19 @@ def memory_budget(memory: int | str | None = None) -> int:
     return int(MEMORY_SHARE * memory_limit())
 
 
+@contextmanager
+def stated_budget(memory: int | None) -> Iterator[None]:
+    """Make ``memory``, if given, the `memory_budget` of all that the block does, in any thread or child process."""
+    before = os.environ.get("VCMD_MEMORY")
+    if memory is not None:
+        os.environ["VCMD_MEMORY"] = str(memory)
+    try:
+        yield
+    finally:
+        os.environ.pop("VCMD_MEMORY", None)
+        os.environ.update({} if before is None else {"VCMD_MEMORY": before})
+
+
 def require_memory(needed: int, budget: int) -> None:
     """Refuse a job whose ``needed`` bytes, with the fixed part, exceed the budget."""
     if needed + FIXED_BYTES > budget:

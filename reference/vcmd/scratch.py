@@ -1,5 +1,6 @@
 """Large arrays: in memory while the budget lasts, mapped from disk beyond it."""
 
+import errno
 import math
 import os
 import shutil
@@ -13,6 +14,16 @@ from numpy.typing import DTypeLike, NDArray
 from vcmd import resources
 from vcmd.errors import ResourceError
 from vcmd.paths import cache_dir
+
+
+def _reserve(descriptor: int, size: int) -> None:
+    """Take the disk space now where the system can: a disk that fills up later would end the process."""
+    try:
+        if hasattr(os, "posix_fallocate"):
+            os.posix_fallocate(descriptor, 0, size)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP):
+            raise
 
 
 class Scratch:
@@ -65,6 +76,5 @@ class Scratch:
             return raw[start : start + size].view(dtype).reshape(shape)
         self._require_disk(size)
         with tempfile.TemporaryFile(dir=self._folder) as file:
-            if hasattr(os, "posix_fallocate"):  # a disk that fills up later would otherwise end the process
-                os.posix_fallocate(file.fileno(), 0, size)
+            _reserve(file.fileno(), size)
             return np.asarray(np.memmap(file, dtype, "w+", shape=shape))

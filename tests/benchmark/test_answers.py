@@ -3,13 +3,16 @@ import json
 import numpy as np
 import pytest
 from hypothesis import given
+from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 from PIL import Image
 from scipy.io import savemat
 
 from vcmd import Detection, InputError
+from vcmd.video import write_video
 from vcmd_bench.execution.outputs import finish_output, read_output, write_output
-from vcmd_bench.plugins.answers import as_detection, read_answer
+from vcmd_bench.plugins.answer_files import read_answer
+from vcmd_bench.plugins.answers import as_detection
 
 SHAPE = (3, 4, 5)
 MASK = np.arange(60).reshape(SHAPE) % 4 == 1
@@ -115,3 +118,40 @@ def test_a_stored_output_comes_back_exactly(tmp_path_factory, mask):
     assert np.array_equal(stored.mask, mask) and np.array_equal(stored.map, mask / 3)
     file.write_bytes(file.read_bytes()[:-40])
     assert read_output(file) is None
+
+
+@pytest.mark.parametrize(("peak", "marked"), [(19, False), (120, False), (140, True), (255, True)])
+@pytest.mark.parametrize("codec", [None, "libx264"])
+def test_a_video_of_masks_is_cut_at_half_the_range_whatever_its_peak(tmp_path, peak, marked, codec):
+    levels = np.full((3, 32, 48), 5, np.uint8)
+    levels[:, 8:24, 16:32] = peak
+    write_video(tmp_path / "mask.avi", levels, codec=codec, options=codec and {"qp": 10})
+    detection, _ = read_answer(tmp_path, levels.shape)
+    assert detection.detected == marked and np.array_equal(detection.mask, (levels == peak) & marked)
+
+
+def test_pictures_named_map_are_probabilities_and_a_graded_mask_says_so(tmp_path):
+    levels = np.arange(60, dtype=np.uint8).reshape(SHAPE) * 3
+    (folder := tmp_path / "mask").mkdir()
+    for index, frame in enumerate(levels):
+        Image.fromarray(frame).save(folder / f"{index}.png")
+    with pytest.raises(InputError, match="save them as map/"):
+        read_answer(tmp_path, SHAPE)
+    folder.rename(tmp_path / "map")
+    detection, _ = read_answer(tmp_path, SHAPE)
+    assert np.allclose(detection.map, levels / 255) and np.array_equal(detection.mask, levels > 127)
+
+
+@given(arrays.arrays(np.float16, SHAPE, elements=st.sampled_from([0.0, -0.0, 2**-24, 0.5, 0.5 + 2**-11, 1.0])))
+def test_a_half_precision_map_is_read_and_stored_as_a_single_one_is(tmp_path_factory, grades):
+    half, single = as_detection(grades, SHAPE), as_detection(grades.astype(np.float32), SHAPE)
+    assert (half.detected, half.score) == (single.detected, single.score) and np.array_equal(half.mask, single.mask)
+    file = tmp_path_factory.mktemp("output") / "raw.npz"
+    finish_output(file, write_output(file, half, SHAPE))
+    assert (stored := read_output(file)[1].map).dtype == np.float16 and np.array_equal(stored, grades)
+
+
+@pytest.mark.parametrize("value", [np.nan, -0.1, 1.001, np.inf])
+def test_a_half_precision_map_is_checked(value):
+    with pytest.raises(InputError, match=r"NaN|0\.\.1"):
+        as_detection(np.where(MASK, value, 0).astype(np.float16), SHAPE)

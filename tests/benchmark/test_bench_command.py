@@ -8,20 +8,13 @@ import numpy as np
 import pytest
 
 import vcmd
-from bench_kit import BRIGHT, bench, project, write, write_clone_dataset  # noqa: F401
+from bench_kit import BRIGHT, bench, project, run, write, write_clone_dataset  # noqa: F401
 from vcmd.video import read_video
-from vcmd_bench.cli import main
 from vcmd_bench.records import read_run
 
 pytestmark = pytest.mark.usefixtures("project")
 ROOT = Path(__file__).parents[2]
 TINY = ["--dataset", "tiny=data/manifest.csv"]
-
-
-def run(*arguments):
-    with pytest.raises(SystemExit) as stop:
-        main(list(map(str, arguments)))
-    return stop.value.code
 
 
 def test_the_documented_function_appears_beside_a_reference_detector(capsys):
@@ -40,6 +33,7 @@ def test_the_documented_function_appears_beside_a_reference_detector(capsys):
     assert result.provenance["versions"]["numpy"] == np.__version__ and result.hardware["cores"] >= 1
     ours = result.records[0]
     assert (ours.base_detector, ours.forged, ours.hit) == ("fast-2d", True, True)
+    assert (ours.detector_version, ours.timing) == (vcmd.detectors.version("fast-2d"), "measured")
     assert 0 < ours.features_s + ours.matching_s + ours.postprocessing_s <= ours.wall_s
 
 
@@ -68,6 +62,7 @@ def test_masks_computed_from_an_export(capsys):
     assert "no answer" in capsys.readouterr().err
     found = [(r.status, r.f_measure, r.wall_s) for r in read_run("vcmd-results").records]
     assert found == [("ok", 1, None), ("ok", None, None), ("ok", 1, None), ("error", None, None)]
+    assert {r.timing for r in read_run("vcmd-results").records} == {""}
     np.save(*missing)
     assert bench("m=masks:masks")[0]["m", "v1", False].detected
     np.save(missing[0], np.zeros_like(missing[1]))
@@ -85,6 +80,10 @@ def test_masks_computed_from_an_export(capsys):
         (["--attack", "qf=99"], "qf"),
         (["--config", "gone.toml"], "gone.toml"),
         (["--jobs", "0"], "jobs"),
+        (["--limit", "0"], "limit"),
+        (["--video", "v7"], "nearest names are v"),
+        (["--memory", "lots"], "not a size"),
+        (["--depends", "*.pt"], "matches nothing"),
         (["--out", "bright.py"], "not a folder"),
         (TINY, "two datasets"),
     ],
@@ -97,7 +96,8 @@ def test_bad_usage_is_one_line_and_status_2(capsys, arguments, cause):
 
 def test_list_and_cache(capsys):
     assert run("list") == 0
-    assert {*vcmd.DETECTORS, "open15", "rotate", "paper"} <= set(capsys.readouterr().out.split())
+    assert {*vcmd.DETECTORS, "open15", "rotate", "paper"} <= set((listed := capsys.readouterr().out).split())
+    assert re.search(f"fast-2d +built in, version {vcmd.detectors.version('fast-2d')}\n", listed)
     entry = write(f"cache/videos-v1/{'a' * 64}.avi", "pixels")
     assert run("cache") == 0 and entry.exists()
     assert str(Path("cache").absolute()) in capsys.readouterr().out

@@ -1,3 +1,4 @@
+import os
 from itertools import pairwise
 from pathlib import Path
 
@@ -85,6 +86,16 @@ def test_paths_start_at_the_config_and_sweeps_multiply(encoding):
         ("jobs = ", "line 1|end of document"),
         ("", "sets nothing"),
         ("detectors = []", "detectors"),
+        ("folder = 'x'", "folder: unknown key"),
+        pytest.param("seed = " + "9" * 5000, "not valid TOML", id="a long number"),
+        pytest.param("a = " + "[" * 5000 + "]" * 5000, "nested too deeply", id="deep lists"),
+        pytest.param("a = " + "{a = " * 40 + "1" + "}" * 40, "nested too deeply", id="deep tables"),
+        pytest.param("a" + ".a" * 200_000 + " = 1", "nested too deeply", id="a deep key"),
+        pytest.param("[[a" + ' . "b"' * 100_000 + "]]", "nested too deeply", id="a deep header"),
+        pytest.param("#" * 2**21, "too large", id="a large file"),
+        pytest.param(
+            f"detectors = [{{spec = 'fast-2d', sweep = {{a = {[0] * 40}, b = {[0] * 40}}}}}]", "limit", id="sweep"
+        ),
         ("detectors = [{spec = 'fast-2d', parameters = {nope = 1}}]", "no parameter 'nope'"),
         ("detectors = [{spec = 'fast-2d', depends = '*.pt'}]", "matches nothing"),
         ("detectors = [{spec = 'x=cmd:sh {out}', parameters = {a = 1}}]", r"no \{a\}"),
@@ -149,12 +160,24 @@ def test_the_code_hash_follows_local_imports_and_nothing_else(spec):
     assert [a != b for a, b in pairwise(seen)] == [True, True, False, False]
 
 
-@pytest.mark.parametrize("setting", ["depends = '*.pt'", "parameters = {weights = 'w.pt'}"])
-def test_the_code_hash_covers_named_files(setting):
+@pytest.mark.parametrize(
+    "setting",
+    [
+        "depends = 'home/*/*.pt'",
+        "depends = '~/nets'",
+        "parameters.weights = 'home/nets/w.pt'",
+        "parameters.weights = 'home/nets'",
+        "parameters.weights = '~/nets/w.pt'",
+        "parameters.weights = ['bright.py', {second = 'home/nets/w.pt'}]",
+    ],
+)
+def test_the_hash_covers_named_files(setting, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(Path("home").absolute()))
     config = str(write("c.toml", f"detectors = [{{spec = 'bright.py:detect', {setting}}}]"))
-    write("w.pt", "1")
+    write("home/nets/w.pt", "1")
     before = code(config=config)
-    write("w.pt", "2")
+    write("home/nets/w.pt", "2")
     assert code(config=config) != before
 
 
@@ -171,3 +194,14 @@ def test_the_code_hash_covers_named_files(setting):
 )
 def test_absolute_paths_are_cut(text, expected):
     assert without_paths(text) == expected
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a shell")
+def test_the_hash_covers_the_scripts_behind_a_wrapper_and_not_its_log():
+    write("tool/run", '#!/bin/sh\necho >> calls.log\nexec "$(dirname "$0")/bin/inner" "$@"').chmod(0o755)
+    write("tool/bin/inner", "#!/bin/sh\npython last.py")
+    seen = [code("x=cmd:tool/run {out}")]
+    for name in ("last.py", "calls.log", "tool/bin/inner"):
+        write(name, "a line" if name == "calls.log" else "#!/bin/sh")
+        seen.append(code("x=cmd:tool/run {out}"))
+    assert [a != b for a, b in pairwise(seen)] == [True, False, True]

@@ -1,3 +1,4 @@
+import functools
 import json
 import os
 import shlex
@@ -10,13 +11,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import bench_kit
 from bench_kit import BRIGHT, SHAPE, VCMD, bench, is_gone, project, untimed, wait_for, write  # noqa: F401
 from vcmd import InputError
 from vcmd.video import write_video
 from vcmd_bench.execution import cache, evaluate, supervisor
+from vcmd_bench.execution.collector import log_path
 from vcmd_bench.execution.meter import is_contended
 from vcmd_bench.execution.outputs import finish_output, read_output, write_output
-from vcmd_bench.execution.runner import log_path
 from vcmd_bench.records import read_run
 from vcmd_datasets.files import FileSample
 
@@ -98,6 +100,7 @@ def test_what_the_cache_key_covers(monkeypatch):
     write(
         "c.toml", "datasets = 'tiny=data/manifest.csv'\ndetectors = [{spec = 'bright.py:detect', parameters.level = 9}]"
     )
+    bench = functools.partial(bench_kit.bench, depends=[])  # so that nothing is checked by running it again
     first, _ = bench("d=bright.py:detect")
     with monkeypatch.context() as patch:
         patch.setattr(FileSample, "load", lambda _: pytest.fail("a cached run decoded a video"))
@@ -149,7 +152,7 @@ def test_contention(monkeypatch):
     assert is_contended(wall_s=10, other_cpu_s=9, cores=2)
     assert not is_contended(wall_s=10, other_cpu_s=1, cores=2)
     assert not is_contended(wall_s=0.001, other_cpu_s=0.02, cores=2)
-    monkeypatch.setattr(supervisor, "usable_cores", lambda: [0])
+    monkeypatch.setattr(supervisor, "core_count", lambda: 1)
     records, _ = bench("bright.py:detect", jobs=2)
     assert all(record.contended and record.status == "ok" for record in records.values())
 
@@ -278,7 +281,7 @@ def test_an_installed_entry_point(monkeypatch):
     write("site/theirs-1.dist-info/METADATA", "Name: theirs\nVersion: 1")
     write("site/theirs-1.dist-info/entry_points.txt", "[vcmd.detectors]\ntheir-net = theirs.plugin:detect")
     monkeypatch.syspath_prepend(Path("site").absolute())
-    monkeypatch.setenv("PYTHONPATH", str(Path("site").absolute()))
+    monkeypatch.setenv("PYTHONPATH", str(Path("site").absolute()), prepend=os.pathsep)
     assert bench("their-net")[0]["their-net", "v1", True].f_measure == 1
 
 

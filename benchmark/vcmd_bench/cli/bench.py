@@ -12,7 +12,7 @@ _Datasets = Annotated[
     typer.Option(
         "--dataset",
         metavar="NAME[=PATH]",
-        help="demo (the default), open15, grip=PATH, rewind=PATH or NAME=manifest.csv. Repeatable.",
+        help="demo (the default), open100, honest50, open15, grip=PATH, rewind=PATH or NAME=manifest.csv. Repeatable.",
     ),
 ]
 _Attacks = Annotated[
@@ -20,12 +20,27 @@ _Attacks = Annotated[
     typer.Option(
         "--attack",
         metavar="SPEC",
-        help="plain, qf=20, rotate=25, flip, ... Repeatable. By default plain with --dataset, else the paper's eight.",
+        help="plain, qf=20, rotate=25, flip, ... Repeatable. By default plain with --dataset; without it, the demo's "
+        "four: plain, qf=20, rotate=25 and flip.",
     ),
 ]
 _Config = Annotated[
     str | None,
     typer.Option(metavar="FILE.toml|demo|paper", help="Settings from a file, or a shipped config. Flags override it."),
+]
+_Videos = Annotated[
+    list[str] | None,
+    typer.Option("--video", metavar="NAME", help="Only this video and its twin: a partial run. Repeatable."),
+]
+_Limit = Annotated[
+    int | None, typer.Option(metavar="N", help="Only each dataset's first N videos and their twins: a partial run.")
+]
+_Memory = Annotated[
+    str | None,
+    typer.Option(metavar="SIZE", help="Budget for each video, such as 6GB.  [default: a share of the machine's]"),
+]
+_Salvage = Annotated[
+    bool, typer.Option("--salvage", help="Read what decodes of a damaged video, and report the damage in the notes.")
 ]
 
 
@@ -52,12 +67,24 @@ def bench(
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     paper: Annotated[bool | None, typer.Option(help="Set the paper's figures beside ours.")] = None,
     retime: Annotated[bool, typer.Option("--retime", help="Run again where the cached timing was contended.")] = False,
+    videos: _Videos = None,
+    limit: _Limit = None,
+    depends: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="PATH",
+            help="A file, folder or glob that your detector reads. Outputs are then reused until one of these, or "
+            "anything else that vcmd can see, changes. Repeatable.",
+        ),
+    ] = None,
+    no_cache: Annotated[bool, typer.Option("--no-cache", help="Run every detector again; reuse no output.")] = False,
+    memory: _Memory = None,
+    salvage: _Salvage = False,
 ) -> None:
     """Run detectors on datasets and print the tables."""
+    from vcmd_bench import api
     from vcmd_bench.config import load_config
-    from vcmd_bench.execution.runner import run_benchmark
-    from vcmd_bench.progress import say
-    from vcmd_bench.reporting.publish import publish
+    from vcmd_bench.execution.provenance import command_line
 
     settings = load_config(
         config,
@@ -71,16 +98,15 @@ def bench(
         timeout=timeout,
         scheduler=scheduler,
         paper=paper,
+        videos=videos or None,
+        limit=limit,
+        depends=depends or None,
+        cache=False if no_cache else None,
+        memory=memory,
+        salvage=salvage or None,
     )
-    records, cached = run_benchmark(settings, retime=retime, arguments=context.obj or ["bench"])
-    publish([settings.out], settings.out, paper=settings.paper)
-    failed = sum(record.status != "ok" for record in records)
-    say(f"{len(records) - cached - failed} ran, {cached} cached, {failed} failed. Results are in {settings.out}")
-    if contended := sum(record.contended for record in records):
-        say(f"{contended} timing(s) were taken on a busy machine; --retime takes only those again.")
-    if not any(record.base_detector for record in records):
-        say("To see the reference detectors in the same tables, add --detector reference.")
-    if failed:
+    done = api.bench(settings, retime=retime, command=command_line(context.obj or ["bench"]))
+    if any(record.status != "ok" for record in done.records):
         raise typer.Exit(1)
 
 
@@ -90,12 +116,20 @@ def export(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Output folder.")] = Path("vcmd-export"),
     config: _Config = None,
     luma: Annotated[bool, typer.Option("--luma", help="Write .npy arrays of luma, not video files.")] = False,
+    videos: _Videos = None,
+    limit: _Limit = None,
+    memory: _Memory = None,
+    salvage: _Salvage = False,
 ) -> None:
     """Write the videos under neutral names, for masks computed elsewhere."""
+    from vcmd.resources import stated_budget
     from vcmd_bench.config import load_config
     from vcmd_bench.execution.export import INDEX, export_videos
 
-    count = export_videos(load_config(config, datasets=datasets or None, attacks=attacks or None), out, luma=luma)
+    lists = {"datasets": datasets or None, "attacks": attacks or None, "videos": videos or None}
+    settings = load_config(config, **lists, limit=limit, memory=memory, salvage=salvage or None)
+    with stated_budget(settings.memory):
+        count = export_videos(settings, out, luma=luma)
     print(f"Wrote {count} videos to {out}; {INDEX} lists them.")
     print("Save a mask for each as DIR/<name>.npy, then give `vcmd bench` the same datasets and attacks")
     print("with --detector NAME=masks:DIR.")
@@ -105,6 +139,7 @@ def list_() -> None:
     """List the detectors, datasets, attacks and shipped configs."""
     from tabulate import tabulate
 
+    from vcmd.detectors import version
     from vcmd_bench.config import SHIPPED
     from vcmd_bench.plugins.spec import REFERENCE, entry_points
     from vcmd_datasets import DATASETS
@@ -112,7 +147,7 @@ def list_() -> None:
 
     sections = {
         "Detectors": {
-            **dict.fromkeys(vcmd.DETECTORS, "built in"),
+            **{name: f"built in, version {version(name)}" for name in vcmd.DETECTORS},
             REFERENCE: "all of the above",
             **{name: f"installed: {target}" for name, target in entry_points().items()},
             "file.py:function": "a Python function in a file",

@@ -1,16 +1,19 @@
 """Run tasks on a Dask cluster. Each Dask worker supervises detector processes of its own, as a local run does."""
 
 import contextlib
+import itertools
 import threading
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
+from typing import Any
 
 import vcmd
 from vcmd import InputError
-from vcmd_bench.execution.evaluate import Outcome, Task, evaluate, failure
+from vcmd_bench.execution.evaluate import evaluate, failure
 from vcmd_bench.execution.process import RunFailed
 from vcmd_bench.execution.supervisor import Supervisor
+from vcmd_bench.execution.task import Executor, Outcome, Task
 
 CONNECT_TIMEOUT_S = 10
 
@@ -23,7 +26,7 @@ def _evaluate(task: Task, benchmark: str, version: str) -> list[Outcome]:
     if version != vcmd.__version__:
         raise InputError(f"a Dask worker has vcmd {vcmd.__version__} and the client has {version}; install the same")
     with _lock:
-        supervisor = _supervisors.setdefault(benchmark, Supervisor(task.seed, task.timeout))
+        supervisor = _supervisors.setdefault(benchmark, Supervisor(task.seed, task.timeout, task.memory))
     return list(evaluate(task, supervisor))
 
 
@@ -34,11 +37,9 @@ def _release(benchmark: str) -> None:
         supervisor.close()
 
 
-def run_on_cluster(tasks: Sequence[Task], address: str, report: Callable[[Outcome], None]) -> None:
-    """Evaluate ``tasks`` on the scheduler at ``address``, and call ``report`` with each outcome.
-
-    Dask gives the task of a worker that dies to another.
-    """
+@contextlib.contextmanager
+def cluster_executor(address: str) -> Iterator[Executor]:
+    """Evaluate tasks on the scheduler at ``address``. Dask gives the task of a worker that dies to another."""
     try:
         import distributed
     except ImportError:
@@ -47,24 +48,28 @@ def run_on_cluster(tasks: Sequence[Task], address: str, report: Callable[[Outcom
         client = distributed.Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    benchmark = uuid.uuid4().hex
+    benchmark, numbers = uuid.uuid4().hex, itertools.count()
+    futures: dict[Any, Task] = {}
+
+    def execute(tasks: Sequence[Task], report: Callable[[Outcome], None]) -> None:
+        for task in tasks:
+            key = f"vcmd-{benchmark}-{next(numbers)}"
+            futures[client.submit(_evaluate, task, benchmark, vcmd.__version__, key=key)] = task
+        for future in distributed.as_completed(futures, loop=client.loop):
+            task = futures.pop(future)
+            try:
+                outcomes = future.result()
+            except distributed.KilledWorker:
+                lost = RunFailed("crashed", "every Dask worker that took this video died")
+                outcomes = [failure(task, detector, lost) for detector in task.detectors]
+            except (CancelledError, OSError) as error:
+                raise InputError(f"the run on {address} broke off; run it again to resume: {error}") from None
+            for outcome in outcomes:
+                report(outcome)
+
     with client:
-        futures = {
-            client.submit(_evaluate, task, benchmark, vcmd.__version__, key=f"vcmd-{benchmark}-{number}"): task
-            for number, task in enumerate(tasks)
-        }
         try:
-            for future in distributed.as_completed(futures, loop=client.loop):
-                task = futures.pop(future)
-                try:
-                    outcomes = future.result()
-                except distributed.KilledWorker:
-                    lost = RunFailed("crashed", "every Dask worker that took this video died")
-                    outcomes = [failure(task, detector, lost) for detector in task.detectors]
-                except (CancelledError, OSError) as error:
-                    raise InputError(f"the run on {address} broke off; run it again to resume: {error}") from None
-                for outcome in outcomes:
-                    report(outcome)
+            yield execute
         finally:
             with contextlib.suppress(OSError, RuntimeError):
                 if client.status == "running":

@@ -10,7 +10,7 @@ from vcmd_bench.execution.plan import select_videos
 from vcmd_bench.execution.subject import alias, pixels_sha256
 from vcmd_bench.execution.supervisor import provide
 from vcmd_bench.folders import claim
-from vcmd_bench.progress import counting, say
+from vcmd_bench.progress import counting
 from vcmd_datasets.storage import atomic_write, digest
 
 FORMAT_VERSION = 1
@@ -36,8 +36,7 @@ def export_videos(config: Config, folder: Path, *, luma: bool = False) -> int:
     ``videos.json`` lists their names and shapes. Nothing written says which video is forged, or how it was attacked.
     """
     selection, earlier = select_videos(config), _earlier_files(folder)
-    for reason in selection.skipped:
-        say(f"Skipped: {reason}")
+    selection.announce()
     videos: dict[str, dict[str, Any]] = {}
     with claim(folder, "export", earlier is not None), counting("Exporting", len(selection.samples)) as advance:
         # In no meaningful order, since the files' times would tell it.

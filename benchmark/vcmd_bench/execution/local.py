@@ -1,24 +1,30 @@
 """Run tasks on this machine."""
 
-from collections.abc import Callable, Sequence
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 
-from vcmd_bench.execution.evaluate import Outcome, Task, evaluate
+from vcmd_bench.execution.evaluate import evaluate
 from vcmd_bench.execution.supervisor import Supervisor
+from vcmd_bench.execution.task import Executor, Outcome, Task
 
 
-def run_locally(tasks: Sequence[Task], report: Callable[[Outcome], None]) -> None:
-    """Evaluate ``tasks``, ``jobs`` at a time, and call ``report`` from any thread with each outcome."""
-    supervisor = Supervisor(tasks[0].seed, tasks[0].timeout)
+@contextlib.contextmanager
+def local_executor(settings: Task) -> Iterator[Executor]:
+    """Evaluate tasks, ``jobs`` at a time, in workers that last as long as the block. ``settings`` is any of them."""
+    supervisor = Supervisor(settings.seed, settings.timeout, settings.memory)
 
-    def work(task: Task) -> None:
+    def work(task: Task, report: Callable[[Outcome], None]) -> None:
         for outcome in evaluate(task, supervisor):
             report(outcome)
 
-    with ThreadPoolExecutor(tasks[0].jobs) as pool:
+    def execute(tasks: Sequence[Task], report: Callable[[Outcome], None]) -> None:
+        for future in as_completed([pool.submit(work, task, report) for task in tasks]):
+            future.result()
+
+    with ThreadPoolExecutor(settings.jobs) as pool:
         try:
-            for future in as_completed([pool.submit(work, task) for task in tasks]):
-                future.result()
+            yield execute
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
             supervisor.close()

@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 
 CONTENTION_SHARE = 0.15
 """A run is contended if other processes used more than this share of its cores' time."""
+COUNTS_CHILDREN = os.name == "posix"
+"""Windows keeps no account of the CPU time of a child that has ended."""
 _TICK_S = 0.02
 """Seconds a core by which the system's coarse CPU counters may be off."""
 

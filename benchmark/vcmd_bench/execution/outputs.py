@@ -1,4 +1,4 @@
-"""A detector's raw output as one NPZ file: the mask bit-packed, the map as given, and the measurements as JSON."""
+"""A detector's raw output as one NPZ file: its mask bit-packed, its map's marked frames, and a JSON header."""
 
 import hashlib
 import json
@@ -26,16 +26,23 @@ def _unpacked(bits: NDArray[np.uint8], shape: Sequence[int]) -> NDArray[np.bool_
     return np.unpackbits(bits, count=math.prod(shape)).view(bool).reshape(shape) if bits.size else np.zeros(shape, bool)
 
 
+def _marked_frames(grades: NDArray[Any]) -> dict[str, NDArray[Any]]:
+    """A sparse map is blank in most frames. Those are left out, and never hashed or compressed."""
+    marked = np.flatnonzero([np.count_nonzero(frame.view(np.uint8)) for frame in np.ascontiguousarray(grades)])
+    return {"map": grades} if len(marked) == len(grades) else {"map": grades[marked], "map_frames": marked}
+
+
 def write_output(file: Path, detection: Detection, shape: tuple[int, ...]) -> dict[str, Any]:
     """Write the arrays, and return the start of the header that `finish_output` adds."""
-    arrays = {"mask": None if detection.mask is None else _packed(detection.mask), "map": detection.map}
+    arrays = {"mask": None if detection.mask is None else _packed(detection.mask)}
+    arrays |= {} if detection.map is None else _marked_frames(detection.map)
     content = hashlib.sha256(repr((detection.detected, detection.score)).encode())
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         for name, array in arrays.items():
             if array is not None:
                 array = np.ascontiguousarray(array)
                 content.update(name.encode())
-                content.update(array.data)
+                content.update(array.reshape(-1).view(np.uint8).data)
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                     np.lib.format.write_array(member, array)
     return {
@@ -68,9 +75,13 @@ def read_output(file: Path) -> tuple[dict[str, Any], Detection] | None:
     try:
         with zipfile.ZipFile(file) as archive:
             header = json.loads(archive.read("header.json"))
-            names = [name for name in ("mask.npy", "map.npy") if name in archive.namelist()]
+            names = [name for name in archive.namelist() if name.endswith(".npy")]
             arrays = {name: np.lib.format.read_array(archive.open(name)) for name in names}
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):
         return None
     mask = _unpacked(arrays["mask.npy"], header["shape"]) if "mask.npy" in arrays else None
-    return header, Detection(header["detected"], header["score"], mask, map=arrays.get("map.npy"))
+    grades = arrays.get("map.npy")
+    if "map_frames.npy" in arrays:
+        grades = np.zeros(header["shape"], arrays["map.npy"].dtype)
+        grades[arrays["map_frames.npy"]] = arrays["map.npy"]
+    return header, Detection(header["detected"], header["score"], mask, map=grades)

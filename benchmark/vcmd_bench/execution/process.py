@@ -17,6 +17,8 @@ from typing import Any
 import psutil
 
 from vcmd.paths import cache_dir
+from vcmd_bench.plugins.adapters import WINDOWS_FAULTS
+from vcmd_bench.plugins.watch import sitecustomize
 
 _THREAD_VARIABLES = (
     "MKL_NUM_THREADS",
@@ -43,6 +45,8 @@ class RunFailed(Exception):
 
 def describe_exit(status: int) -> str:
     """Why a process ended, for a record."""
+    if status >= WINDOWS_FAULTS:
+        return f"the process ended with the fault {status:#x}"
     if status >= 0:
         return f"the process exited with status {status}"
     name = next((known.name for known in signal.Signals if known == -status), f"signal {-status}")
@@ -54,28 +58,37 @@ class WorkerProcess:
 
     Attributes
     ----------
+    watch_log
+        Where a plug-in's reads are logged.
     peak_bytes
         The most resident memory that the worker and its descendants were seen to hold, since the caller reset it.
     """
 
-    def __init__(self, folder: Path, threads: int) -> None:
-        self.scratch = Path(tempfile.mkdtemp(prefix="vcmd-"))
+    def __init__(self, folder: Path, threads: int, memory: int | None = None) -> None:
+        self.scratch = Path(tempfile.mkdtemp(prefix="vcmd-")).resolve()
+        self.watch_log = self.scratch / "reads"
+        self.watch_log.touch()
+        self._log_read = 0
         self.peak_bytes = 0
         self._descendants: set[psutil.Process] = set()
         self._replies: queue.SimpleQueue[tuple[str, Any] | None] = queue.SimpleQueue()
         self._stopping = threading.Lock()
         self.stopped = False
         (self.scratch / "tmp").mkdir()
-        settings = dict.fromkeys(_THREAD_VARIABLES, str(threads)) | {"TMPDIR": str(self.scratch / "tmp")}
+        settings = dict.fromkeys(_THREAD_VARIABLES, str(threads))
+        settings |= dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(self.scratch / "tmp"))
+        settings |= {"VCMD_CACHE": str(cache_dir()), sitecustomize.VARIABLE: str(self.watch_log)}
+        settings |= {} if memory is None else {"VCMD_MEMORY": str(memory)}
         with (self.scratch / "log").open("ab") as log:
             self._process = subprocess.Popen(
-                [sys.executable, *_START],
+                [sys.executable, *_START, str(os.getpid())],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
                 cwd=folder,
-                env=os.environ | settings | {"VCMD_CACHE": str(cache_dir())},
+                env=os.environ | settings,
                 start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # Ctrl-C is for the harness alone
             )
         self._root = psutil.Process(self._process.pid)
         guard = ["/bin/sh", "-c", _GUARD, "vcmd-guard", str(self._process.pid), str(self.scratch)]
@@ -131,9 +144,10 @@ class WorkerProcess:
     def take_log(self) -> str:
         """The end of what was printed since the last call."""
         with contextlib.suppress(FileNotFoundError), (self.scratch / "log").open("r+b") as log:
-            log.seek(max(0, log.seek(0, os.SEEK_END) - _LOG_BYTES))
+            log.seek(max(self._log_read, log.seek(0, os.SEEK_END) - _LOG_BYTES))
             text = log.read().decode(errors="replace")
-            log.truncate(0)
+            # On Windows an inherited handle does not append: it would go on writing where the log ended.
+            self._log_read = log.truncate(0) if os.name == "posix" else log.tell()
             return text
         return ""
 

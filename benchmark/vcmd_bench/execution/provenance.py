@@ -17,9 +17,8 @@ import psutil
 
 import vcmd
 import vcmd.detectors
-from vcmd.resources import thread_count
+from vcmd.resources import core_count, thread_count
 from vcmd_bench.config import Config
-from vcmd_bench.execution.meter import usable_cores
 from vcmd_bench.plugins.spec import Detector
 from vcmd_bench.records import Record
 from vcmd_datasets.model import Dataset
@@ -37,24 +36,32 @@ def without_paths(text: str) -> str:
     return _FOLDERS.sub("", text)
 
 
-def _scrubbed(value: Any) -> Any:
+def scrubbed(value: Any) -> Any:
+    """A JSON value `without_paths` in any of its texts."""
     if isinstance(value, dict):
-        return {name: _scrubbed(item) for name, item in value.items()}
+        return {name: scrubbed(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_scrubbed(item) for item in value]
+        return [scrubbed(item) for item in value]
     return without_paths(value) if isinstance(value, str) else value
+
+
+def _output(*command: str) -> str:
+    done = subprocess.run(command, capture_output=True, check=True, timeout=10)
+    return done.stdout.decode(errors="replace").strip()
 
 
 @functools.cache
 def hardware() -> dict[str, Any]:
     """This machine's processor, cores, memory and system."""
     processor = platform.processor() or platform.machine()
-    with contextlib.suppress(OSError):
-        if match := re.search(r"^model name\s*:\s*(.+)", Path("/proc/cpuinfo").read_text(), re.MULTILINE):
+    with contextlib.suppress(OSError, subprocess.SubprocessError):
+        if platform.system() == "Darwin":
+            processor = _output("/usr/sbin/sysctl", "-n", "machdep.cpu.brand_string")
+        elif match := re.search(r"^model name\s*:\s*(.+)", Path("/proc/cpuinfo").read_text("utf-8"), re.MULTILINE):
             processor = match[1].strip()
     return {
         "cpu": processor,
-        "cores": len(usable_cores()),
+        "cores": core_count(),
         "memory_gb": round(psutil.virtual_memory().total / 1e9),
         "system": f"{platform.system()} {platform.machine()}",
     }
@@ -68,7 +75,6 @@ def _versions() -> dict[str, str]:
     return versions
 
 
-@functools.cache
 def machine() -> dict[str, Any]:
     """What makes an output here: an entry of run.json's ``machines``."""
     return {"hardware": hardware(), "versions": _versions()}
@@ -80,8 +86,7 @@ def machine_name(described: Mapping[str, Any]) -> str:
 
 
 def _git(folder: Path, *arguments: str) -> str:
-    command = ["git", "--no-optional-locks", "-C", str(folder), *arguments]
-    return subprocess.run(command, capture_output=True, text=True, check=True, timeout=10).stdout.strip()
+    return _output("git", "--no-optional-locks", "-C", str(folder), *arguments)
 
 
 @functools.cache
@@ -104,28 +109,29 @@ def _combined(machines: Mapping[str, dict[str, Any]], part: str) -> dict[str, An
     return {key: " or ".join(sorted(map(str, seen))) if len(seen) > 1 else min(seen) for key, seen in values.items()}
 
 
-def _command(arguments: Sequence[str]) -> str:
+def command_line(arguments: Sequence[str]) -> str:
+    """The command, without absolute paths or a scheduler's address."""
     line = "\0".join(["vcmd", *map(without_paths, arguments)])
     return shlex.join(re.sub(r"(?<=\0--scheduler[\0=])[^\0]*", "ADDRESS", line).split("\0"))
 
 
-def _describe_detector(detector: Detector) -> dict[str, Any]:
+def _describe_detector(detector: Detector, records: Sequence[Record]) -> dict[str, Any]:
     builtin = detector.kind == "builtin"
     parameters = vcmd.parameters(detector.target, **detector.parameters) if builtin else {**detector.parameters}
     return {
         "kind": detector.kind,
         "version": vcmd.detectors.version(detector.target) if builtin else None,
         "spec": without_paths(detector.target),
-        "parameters": _scrubbed(parameters),
+        "parameters": scrubbed(parameters),
         "threads": detector.threads,
-        "sha256": detector.sha256,
+        "sha256": next(record.detector_sha256 for record in records if record.detector == detector.label),
     }
 
 
 def _describe_dataset(dataset: Dataset, records: Sequence[Record]) -> dict[str, Any]:
     own = (record for record in records if record.dataset == dataset.name)
     videos = sorted({(r.condition, r.video, r.forged, r.video_sha256, r.truth_sha256) for r in own})
-    notes = _scrubbed(dataset.notes)
+    notes = scrubbed(dataset.notes)
     return {"version": dataset.version, "notes": notes, "videos": len(videos), "sha256": digest(videos)}
 
 
@@ -135,15 +141,14 @@ def describe_run(
     detectors: Sequence[Detector],
     records: Sequence[Record],
     machines: Mapping[str, dict[str, Any]],
-    arguments: Sequence[str],
+    command: str,
 ) -> dict[str, Any]:
     """The content of run.json. ``machines`` holds each `machine` that made an output, by its name."""
     return {
         "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
-        "command": _command(arguments),
+        "command": command,
         "commit": commit(),
         "finished": True,
-        "partial": False,
         "versions": _combined(dict(sorted(machines.items())), "versions"),
         "hardware": _combined(dict(sorted(machines.items())), "hardware"),
         "machines": dict(sorted(machines.items())),
@@ -154,5 +159,5 @@ def describe_run(
         "cluster": config.scheduler is not None,
         "conditions": list(dict.fromkeys(record.condition for record in records)),
         "datasets": {dataset.name: _describe_dataset(dataset, records) for dataset in datasets},
-        "detectors": {detector.label: _describe_detector(detector) for detector in detectors},
+        "detectors": {detector.label: _describe_detector(detector, records) for detector in detectors},
     }

@@ -66,24 +66,24 @@ class Subject:
     Attributes
     ----------
     video_sha256
-        Of the decoded luma.
+        Of the decoded luma; empty until it has been loaded, now or in an earlier run.
     file_sha256
         Of the file's bytes, which also decide the colour and the frame rate.
     """
 
-    def __init__(self, sample: Sample) -> None:
-        self._sample, self.key = sample, sample.key()
+    def __init__(self, sample: Sample, memory: int | None = None) -> None:
+        self._sample, self._memory, self.key = sample, memory, sample.key()
         self._loaded: Loaded | None = None
         self._memo = cache.entry(cache.SCORES, digest("hashes", self.key), ".json")
         known: list[str] = cache.read_json(self._memo) or ["", ""]
         self.video_sha256, self.file_sha256 = known
-        if not self.video_sha256:
-            self.load()
 
     def load(self) -> Loaded:
         """Decode, the first time. The hashes are taken again, so that they describe these very pixels."""
         if self._loaded is None:
             video = self._sample.load()
+            video.memory = self._memory or video.memory
+            video.luma  # noqa: B018 (a video that is too large is refused before its truth is allocated)
             # Side by side, and all done before a detector is timed.
             with ThreadPoolExecutor(1) as pool:
                 pixels = pool.submit(pixels_sha256, video)

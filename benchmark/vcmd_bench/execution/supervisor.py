@@ -1,24 +1,28 @@
 """Give runs to workers that stay alive between them: load, warm up, feed, time out, and replace the dead."""
 
 import contextlib
+import itertools
 import math
 import shutil
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from vcmd import warmup
-from vcmd.video import Video, iter_rgb, open_video, write_video
-from vcmd_bench.execution.meter import usable_cores
-from vcmd_bench.execution.outputs import finish_output
+from vcmd import Detection, InputError, ResourceError, warmup
+from vcmd.resources import core_count
+from vcmd.video import Video, open_video, write_video
+from vcmd_bench.execution import meter
+from vcmd_bench.execution.inputs import Watch
+from vcmd_bench.execution.outputs import finish_output, read_output
 from vcmd_bench.execution.process import RunFailed, WorkerProcess, describe_exit
-from vcmd_bench.execution.provenance import machine
 from vcmd_bench.execution.worker import Request
+from vcmd_bench.plugins.identity import changed_data, code_sha256
 from vcmd_bench.plugins.spec import Detector
 from vcmd_bench.plugins.video import Form
 from vcmd_datasets.storage import atomic_path
@@ -30,28 +34,58 @@ IMPORT_TIMEOUT_S = 120.0
 def provide(video: Video, form: Form, stem: Path) -> Path:
     """Write ``video`` in that form to ``stem`` plus a suffix.
 
-    A video file is copied as it is. Frames, arrays and raw YUV become a lossless AVI, which any tool can open.
+    An ordinary video file is copied as it is. Frames, arrays, raw YUV, and files of which another reader might take
+    other frames than those that are scored, become a lossless AVI.
     """
-    if form != "path":
-        np.save(file := stem.with_suffix(".npy"), video.luma if form == "luma" else video.rgb)
-    elif video.path.is_dir() or video.size is not None or video.path.suffix.lower() == ".npy":
-        write_video(file := stem.with_suffix(".avi"), iter_rgb(video.path, size=video.size), video.fps)
-    else:
+    if form == "luma":
+        np.save(file := stem.with_suffix(".npy"), video.luma)
+        return file
+    plain = not (video.path.is_dir() or video.size is not None or video.path.suffix.lower() == ".npy" or video.notices)
+    if form == "path" and plain:
         shutil.copyfile(video.path, file := stem.with_suffix(video.path.suffix.lower()))
+        return file
+    frames = video.iter_rgb()
+    if form == "path":
+        write_video(file := stem.with_suffix(".avi"), frames, video.fps)
+        return file
+    with (file := stem.with_suffix(".npy")).open("wb") as array:
+        header = {"descr": "|u1", "fortran_order": False, "shape": (*video.luma.shape, 3)}
+        np.lib.format.write_array_header_1_0(array, header)
+        array.writelines(frame.tobytes() for frame in frames)
     return file
 
 
-class _Worker:
+def _changed_since_the_start(detector: Detector) -> str:
+    """The name of a declared or named file that differs by now. A command that is no longer the same fails."""
+    changed = changed_data(detector)
+    if detector.kind == "command":
+        declared = [path for path in changed if path in (detector.depends or ()) and not path.is_dir()]
+        try:
+            same = not declared and code_sha256(detector) == detector.code_sha256
+        except InputError:  # its program is gone
+            same = False
+        if not same:
+            raise RunFailed("error", f"{declared[0].name if declared else 'the command'} changed during the run")
+    return changed[0].name if changed else ""
+
+
+class Worker:
     """A process, and the detectors that it has loaded and warmed up."""
 
-    def __init__(self, detector: Detector) -> None:
-        self.process = WorkerProcess(detector.folder, detector.threads)
+    def __init__(self, detector: Detector, memory: int | None = None) -> None:
+        self.process = WorkerProcess(detector.folder, detector.threads, memory)
         self.loaded: set[str] = set()
         self.warm: set[str] = set()
+        self._watch = Watch(detector, self.process.watch_log)
+        self._refuses = detector.kind == "builtin" and memory is not None
 
-    def ask(self, message: Detector | Request, timeout: float, video: Video | None = None) -> Any:
-        """The worker's answer. The time taken to give it the video in another form does not count."""
-        process, deadline = self.process, time.monotonic() + timeout
+    def close(self) -> None:
+        """End the process."""
+        self.process.stop()
+
+    def _ask(self, message: Detector | Request, timeout: float, video: Video | None = None) -> dict[str, Any]:
+        """The worker's answer, with its inputs. The time taken to give it the video in another form does not count."""
+        process, deadline, began = self.process, time.monotonic() + timeout, time.time_ns()
         process.send(message)
         while (reply := process.receive(deadline))[0] == "need":
             assert video is not None and isinstance(message, Request)
@@ -60,29 +94,48 @@ class _Worker:
             process.send(provide(video, form, message.luma.with_name("video" if form == "path" else form)))
             deadline += time.monotonic() - paused
         (outcome, value), log = reply, process.take_log()
-        if outcome == "ok":
-            return value
-        if outcome == "error":
-            raise RunFailed("error", value, log)
+        if outcome == "refused" and self._refuses:
+            raise ResourceError(value)
+        if outcome in ("ok", "error", "refused"):
+            inputs = self._watch.collect(began if isinstance(message, Request) else None)
+            if outcome != "ok":
+                raise RunFailed("error", value, log)
+            return {**value, "inputs": inputs}
         process.stop()
         if outcome == "timeout":
             raise RunFailed("timeout", f"no answer within {timeout:g} s", log)
         raise RunFailed("crashed", describe_exit(value), log)
 
+    def load(self, detector: Detector, timeout: float) -> None:
+        """Import the detector, unless that was done."""
+        if detector.target not in self.loaded:
+            self._ask(detector, timeout)
+            self.loaded.add(detector.target)
+
     @contextlib.contextmanager
     def attempt(
-        self, detector: Detector, video: Video, seed: int, timeout: float, answer: Path | None = None
+        self,
+        detector: Detector,
+        video: Video,
+        seed: int,
+        timeout: float,
+        answer: Path | None = None,
+        details: bool = False,
     ) -> Iterator[tuple[dict[str, Any], Path]]:
         """Run once; give the header and the raw output's file, which lasts as long as the block."""
-        folder = self.process.scratch / "run"
-        folder.mkdir()
+        # The last folder may still be there: Windows deletes no file that the detector has left open.
+        folders = (self.process.scratch / f"run{number or ''}" for number in itertools.count())
+        (folder := next(folder for folder in folders if not folder.exists())).mkdir()
         try:
-            luma = provide(video, "luma", folder / "input")
-            request = Request(detector, seed, luma, video.fps, answer or folder / "out", folder / "raw.npz")
+            luma, out = provide(video, "luma", folder / "input"), answer or folder / "out"
+            request = Request(replace(detector, pickled=b""), seed, luma, video.fps, out, folder / "raw.npz", details)
             self.process.peak_bytes = 0
-            header = self.ask(request, timeout, video)
-            if (peak_mb := header["measured"]["peak_mb"]) is not None:
-                header["measured"]["peak_mb"] = max(peak_mb, self.process.peak_bytes / 1e6)
+            header = self._ask(request, timeout, video)
+            measured = header["measured"]
+            if measured["peak_mb"] is not None:
+                measured["peak_mb"] = max(measured["peak_mb"], self.process.peak_bytes / 1e6)
+            if not meter.COUNTS_CHILDREN and self._watch.started_process:
+                measured |= {"cpu_s": None, "contended": False}
             yield header, request.output
         finally:
             shutil.rmtree(folder, ignore_errors=True)
@@ -91,26 +144,26 @@ class _Worker:
 class Supervisor:
     """The workers of one benchmark on one machine. Several threads may call `run` at once."""
 
-    def __init__(self, seed: int, timeout: float) -> None:
-        self._seed, self._timeout = seed, timeout
+    def __init__(self, seed: int, timeout: float, memory: int | None = None) -> None:
+        self._seed, self._timeout, self._memory = seed, timeout, memory
         self._lock = threading.Lock()
-        self._workers: list[_Worker] = []
-        self._idle: defaultdict[tuple[Any, ...], list[_Worker]] = defaultdict(list)
+        self._workers: list[Worker] = []
+        self._idle: defaultdict[tuple[str, int], list[Worker]] = defaultdict(list)
         self._unloadable: dict[str, RunFailed] = {}
         self._never_warm: set[str] = set()
         self._closed = False
 
     @contextlib.contextmanager
-    def _borrow(self, detector: Detector) -> Iterator[_Worker]:
-        # Built-ins share workers. Each plug-in has its own, so that it cannot disturb another's state.
-        code = () if detector.kind == "builtin" else (detector.target, detector.folder)
+    def _borrow(self, detector: Detector) -> Iterator[Worker]:
+        # Built-ins share workers. Each label of a plug-in has its own: it may keep the weights that it first loaded.
+        label = "" if detector.kind == "builtin" else detector.label
         with self._lock:
             if self._closed:
                 raise InterruptedError("the benchmark was stopped")
-            idle = self._idle[detector.kind, detector.threads, *code]
+            idle = self._idle[label, detector.threads]
             if not idle:
-                self._workers = [*(worker for worker in self._workers if not worker.process.stopped), _Worker(detector)]
-                idle.append(self._workers[-1])
+                idle.append(Worker(detector, self._memory))
+                self._workers = [*(worker for worker in self._workers if not worker.process.stopped), *idle]
             worker = idle.pop()
         try:
             yield worker
@@ -125,18 +178,16 @@ class Supervisor:
             if not worker.process.stopped:
                 idle.append(worker)
 
-    def _load(self, worker: _Worker, detector: Detector) -> None:
+    def _load(self, worker: Worker, detector: Detector) -> None:
         if failure := self._unloadable.get(detector.label):
             raise RunFailed(failure.status, str(failure), failure.log)
-        if detector.target not in worker.loaded:
-            try:
-                worker.ask(detector, max(self._timeout, IMPORT_TIMEOUT_S))
-            except RunFailed as failure:
-                self._unloadable[detector.label] = failure
-                raise
-            worker.loaded.add(detector.target)
+        try:
+            worker.load(detector, max(self._timeout, IMPORT_TIMEOUT_S))
+        except RunFailed as failure:
+            self._unloadable[detector.label] = failure
+            raise
 
-    def _warm_up(self, worker: _Worker, detector: Detector) -> None:
+    def _warm_up(self, worker: Worker, detector: Detector) -> None:
         """Run once, untimed, on a tiny clip. A detector may fail on it, and is then timed cold."""
         if detector.kind == "masks" or detector.label in worker.warm or detector.label in self._never_warm:
             return
@@ -146,22 +197,35 @@ class Supervisor:
         try:
             with worker.attempt(detector, open_video(file), self._seed, timeout):
                 worker.warm.add(detector.label)
-        except RunFailed:
+        except (RunFailed, ResourceError):
             self._never_warm.add(detector.label)
 
-    def run(self, detector: Detector, video: Video, file: Path, answer: Path | None, jobs: int) -> None:
-        """Run ``detector`` on ``video`` and put its raw output in ``file`` atomically, or raise `RunFailed`.
+    def run(
+        self,
+        detector: Detector,
+        video: Video,
+        file: Path | None,
+        answer: Path | None,
+        jobs: int,
+        origin: Mapping[str, Any],
+    ) -> tuple[dict[str, Any], Detection] | None:
+        """Run ``detector`` on ``video`` and give what `read_output` does, or raise `RunFailed`.
 
         Parameters
         ----------
+        file
+            Where to keep the raw output. It is put there atomically.
         answer
             Where the answer is, for masks computed elsewhere.
         jobs
             Runs that may be under way at once. If they outnumber the cores, the timing is marked as contended.
+        origin
+            Further entries for the header.
         """
-        crowded = jobs > 1 and jobs * detector.threads > len(usable_cores()) and detector.kind != "masks"
+        crowded = jobs > 1 and jobs * detector.threads > core_count() and detector.kind != "masks"
         with self._borrow(detector) as worker:
             self._load(worker, detector)
+            changed = _changed_since_the_start(detector)
             self._warm_up(worker, detector)
             # A run in which numba compiled something is made once more, so that compiling is not timed.
             for last in () if worker.process.stopped else (False, True):
@@ -169,11 +233,16 @@ class Supervisor:
                     if header.pop("compiled") and not last:
                         continue
                     header["measured"]["contended"] |= crowded
-                    finish_output(output, header | {"machine": machine()})
-                    with atomic_path(file) as partial:
-                        shutil.move(output, partial)
-                    return
-        self.run(detector, video, file, answer, jobs)  # the warm-up ended the worker; the next one goes without
+                    if changed := _changed_since_the_start(detector) or changed:
+                        header["inputs"]["changed"] = changed
+                    finish_output(output, header | {**origin})
+                    result = read_output(output)
+                    if file is not None:
+                        with atomic_path(file) as partial:
+                            shutil.move(output, partial)
+                    return result
+        # The warm-up ended the worker; the next one goes without.
+        return self.run(detector, video, file, answer, jobs, origin)
 
     def close(self) -> None:
         """End every worker, busy or not."""

@@ -1,16 +1,17 @@
 """The process in which a detector runs. It is given pixels and a scratch folder, and never a sample or its truth.
 
-Requests arrive pickled on standard input. Each gets one reply, ``("ok", value)``, ``("error", cause)`` or
-``("killed", status)``, after any number of ``("need", form)``, which the supervisor answers with a file.
+Requests arrive pickled on standard input. Each gets one reply, ``("ok", value)``, ``("error", cause)``,
+``("refused", cause)`` for want of memory, or ``("killed", status)``. Before it may come any number of
+``("need", form)``, which the supervisor answers with a file.
 """
 
 import contextlib
 import functools
-import inspect
 import os
 import pickle
 import random
 import sys
+import threading
 import traceback
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,20 +19,22 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 
-from vcmd import VcmdError
+from vcmd import Clone, ResourceError, VcmdError
 from vcmd_bench.execution.meter import Meter
 from vcmd_bench.execution.outputs import write_output
 from vcmd_bench.plugins import adapters
-from vcmd_bench.plugins.sources import is_installed, is_vcmd
 from vcmd_bench.plugins.spec import Detector
-from vcmd_bench.plugins.video import BlindVideo, Form, map_array
-from vcmd_datasets.storage import sha256
+from vcmd_bench.plugins.video import BlindVideo, Form, array_shape
 
 
 @dataclass(frozen=True)
 class Request:
-    """Run ``detector`` on the ``.npy`` file ``luma``, and write its raw output to the file ``output``."""
+    """Run ``detector`` on the ``.npy`` file ``luma``, and write its raw output to the file ``output``.
+
+    With ``details``, the reply also holds the clones that it found.
+    """
 
     detector: Detector
     seed: int
@@ -39,6 +42,7 @@ class Request:
     fps: float
     out: Path
     output: Path
+    details: bool = False
 
 
 @contextlib.contextmanager
@@ -53,12 +57,6 @@ def _compilations() -> Iterator[list[Any]]:
         yield recorder.buffer
 
 
-@functools.cache
-def _local_sha256(file: str) -> str | None:
-    """Hashed once, so that it describes the code that is loaded even if the file is edited later."""
-    return sha256(file) if Path(file).is_file() and not is_installed(Path(file)) else None
-
-
 class _Server:
     def __init__(self) -> None:
         # The pipes move aside, so that whatever a detector prints goes to the log and it reads nothing.
@@ -66,7 +64,6 @@ class _Server:
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         os.dup2(2, 1)
         self._adapters: dict[str, adapters.Adapter] = {}
-        self._own_modules = set(sys.modules)
 
     def _send(self, *message: Any) -> None:
         pickle.dump(message, self._replies)
@@ -77,30 +74,24 @@ class _Server:
             self._send("need", form)
             return Path(pickle.load(self._requests))
 
-    def _imported(self) -> dict[str, str]:
-        """The local modules that a plug-in has imported, by whatever means, with their hashes."""
-        names = [name for name in sys.modules.keys() - self._own_modules if not is_vcmd(name)]
-        files = [inspect.getattr_static(sys.modules.get(name), "__file__", None) for name in names]
-        return {file: digest for file in files if isinstance(file, str) and (digest := _local_sha256(file))}
-
-    def _load(self, detector: Detector) -> dict[str, str]:
+    def _load(self, detector: Detector) -> dict[str, Any]:
         self._adapters[detector.target] = adapters.load(detector)
-        return self._imported()
+        return {}
 
     def _run(self, request: Request) -> dict[str, Any]:
         detector, meter = request.detector, Meter()
-        video = BlindVideo(map_array(request.luma), request.fps, functools.partial(self._fetch, meter))
-        shape = video.luma.shape
+        # Read, not mapped: a mapped file cannot be deleted on Windows, and its page faults would be timed.
+        luma = np.load(request.luma) if detector.kind in ("builtin", "function") else np.empty(0, np.uint8)
+        video = BlindVideo(luma, request.fps, functools.partial(self._fetch, meter))
         random.seed(request.seed)
         np.random.seed(request.seed % 2**32)
         with _compilations() as compilations:
-            call = adapters.Call(detector, video, request.seed, request.out, meter.timing)
+            call = adapters.Call(detector, video, array_shape(request.luma), request.seed, request.out, meter.timing)
             detection, claimed = self._adapters[detector.target](call)
-        return write_output(request.output, detection, shape) | {
-            "measured": meter.read() | claimed,
-            "compiled": bool(compilations),
-            "imported": self._imported() if detector.kind == "function" else {},
-        }
+        measured: dict[str, Any] = {"measured": meter.read() | claimed, "compiled": bool(compilations)}
+        if request.details:
+            measured["details"] = {"clones": tuple(clone for clone in detection.clones if type(clone) is Clone)}
+        return write_output(request.output, detection, call.shape) | measured
 
     def serve(self) -> None:
         """Answer requests until the supervisor closes the pipe."""
@@ -111,14 +102,29 @@ class _Server:
             except adapters.CommandKilled as error:
                 self._send("killed", error.args[0])
             except VcmdError as error:
-                self._send("error", str(error))
+                if error.__cause__ is not None:
+                    traceback.print_exception(error.__cause__)
+                self._send("refused" if isinstance(error, ResourceError) else "error", str(error))
             except (Exception, SystemExit) as error:
                 traceback.print_exc()
                 self._send("error", f"{type(error).__name__}: {error}")
+
+
+def _end_with(harness: int) -> None:
+    """End this process and its children when the harness ends. On POSIX a guard outside the process does that."""
+    with contextlib.suppress(psutil.NoSuchProcess):
+        psutil.Process(harness).wait()
+    for child in psutil.Process().children(recursive=True):
+        with contextlib.suppress(psutil.Error):
+            child.kill()
+    os._exit(1)
 
 
 def main() -> None:
     """Serve. When memory runs out, the system is asked to end this process rather than the harness."""
     with contextlib.suppress(OSError):
         Path("/proc/self/oom_score_adj").write_text("1000")
+    harness = int(sys.argv.pop())
+    if os.name != "posix":
+        threading.Thread(target=_end_with, args=(harness,), daemon=True).start()
     _Server().serve()

@@ -5,7 +5,10 @@ import importlib.util
 import inspect
 import json
 import operator
+import os
+import pickle
 import re
+import shutil
 import subprocess
 import sys
 from collections.abc import Callable
@@ -16,14 +19,21 @@ from typing import Any
 
 import vcmd
 from vcmd import Detection, InputError
-from vcmd_bench.plugins.answers import as_detection, read_answer
+from vcmd_bench.plugins.answer_files import read_answer
+from vcmd_bench.plugins.answers import as_detection, computed
+from vcmd_bench.plugins.identity import code_sha256, import_root
 from vcmd_bench.plugins.sources import is_installed
-from vcmd_bench.plugins.spec import Detector, code_sha256, import_root
+from vcmd_bench.plugins.spec import Detector
 from vcmd_bench.plugins.video import BlindVideo
+from vcmd_bench.plugins.watch import sitecustomize
+from vcmd_bench.plugins.wrappers import Adapted
+
+WINDOWS_FAULTS = 0xC0000000
+"""From here up, an exit status on Windows is a fault such as an access violation."""
 
 
 class CommandKilled(Exception):
-    """A command ended on a signal. The argument is its negative exit status."""
+    """A command ended on a signal or a fault. The argument is its exit status."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +50,7 @@ class Call:
 
     detector: Detector
     video: BlindVideo
+    shape: tuple[int, ...]
     seed: int
     out: Path
     timed: Callable[[], AbstractContextManager[None]]
@@ -59,7 +70,6 @@ def _builtin(call: Call) -> tuple[Detection, dict[str, Any]]:
 def _import(detector: Detector) -> Any:
     source = detector.source
     root = import_root(source)
-    sys.dont_write_bytecode = True  # Python would trust it over an edit made within the same second
     if not is_installed(source):
         sys.path[:0] = map(str, dict.fromkeys([root, source.parent, detector.folder]))
     module = detector.target.rpartition(":")[0]
@@ -75,17 +85,46 @@ def _import(detector: Detector) -> Any:
     return sys.modules[spec.name]
 
 
-def _function(detector: Detector) -> Adapter:
-    function = operator.attrgetter(detector.target.rpartition(":")[2])(_import(detector))
+def _advice(function: Any, video: BlindVideo, error: Exception) -> str:
+    """The adapter that a function which raised ``error`` most likely lacks; empty if nothing points to one."""
+    if inspect.isclass(function):
+        return f"{function.__name__} is a class: add @vcmd_bench.load_once"
+    misuse = isinstance(error, AttributeError | TypeError | ValueError | IndexError) or type(error).__module__ == "cv2"
+    if "BlindVideo" in str(error) or (misuse and not video.was_read and not isinstance(function, Adapted)):
+        return (
+            "A detector is given a video, with .luma, .rgb and .path. If yours takes one RGB frame, add "
+            "@vcmd_bench.per_frame; if it takes several, @vcmd_bench.per_window(N)"
+        )
+    return ""
+
+
+def _function(detector: Detector) -> Any:
+    """Import or unpickle it. From here on, what this process reads is logged."""
+    sys.dont_write_bytecode = True  # Python would trust it over an edit made within the same second
+    os.environ.update(sitecustomize.environment(log := os.environ[sitecustomize.VARIABLE]))
+    sitecustomize.install(log)
+    if detector.pickled:
+        sys.path[:] = dict.fromkeys([*detector.search_path, *sys.path])
+        return pickle.loads(detector.pickled)
+    return operator.attrgetter(detector.target.rpartition(":")[2])(_import(detector))
+
+
+def calling(function: Callable[..., Any]) -> Adapter:
+    """The adapter of a Python function."""
     accepted = inspect.signature(function).parameters
 
     def adapter(call: Call) -> tuple[Detection, dict[str, Any]]:
         offered = {"seed": call.seed, "threads": call.detector.threads}
         arguments = {name: value for name, value in offered.items() if name in accepted} | {**call.detector.parameters}
-        shape = call.video.luma.shape
-        with call.timed():
-            answer = function(call.video, **arguments)
-        return as_detection(answer, shape), {}
+        try:
+            with call.timed():
+                answer = computed(function(call.video, **arguments))
+            return as_detection(answer, call.shape), {}
+        except Exception as error:
+            ours = isinstance(error, vcmd.VcmdError) and not inspect.isclass(function)
+            if ours or not (advice := _advice(function, call.video, error)):
+                raise
+            raise InputError(f"{type(error).__name__}: {str(error).strip()[:250]}. {advice}") from error
 
     return adapter
 
@@ -100,27 +139,30 @@ def _command(call: Call) -> tuple[Detection, dict[str, Any]]:
     texts = {f"{{{name}}}": str(v) if isinstance(v, str | Path) else json.dumps(v) for name, v in values.items()}
     # One pass over words that are already split, and no shell: whatever a value holds, it stays one argument's text.
     words = [re.sub("|".join(map(re.escape, texts)), lambda match: texts[match[0]], word) for word in detector.words]
+    if os.name == "nt":  # it would not try .bat and .cmd, and would look beside this interpreter before PATH
+        words[0] = shutil.which(detector.program) or words[0]
+    variables = os.environ | sitecustomize.environment(os.environ[sitecustomize.VARIABLE])
     call.out.mkdir()
     with call.timed():
-        status = subprocess.run(words, check=False).returncode
-    if status < 0:
+        status = subprocess.run(words, stdin=subprocess.DEVNULL, stdout=2, stderr=2, env=variables).returncode
+    if status < 0 or status >= WINDOWS_FAULTS:
         raise CommandKilled(status)
     if status:
         raise InputError(f"the command exited with status {status}")
-    detection, seconds = read_answer(call.out, call.video.luma.shape)
+    detection, seconds = read_answer(call.out, call.shape)
     return detection, {} if seconds is None else {"wall_s": seconds, "timing": "reported"}
 
 
 def _masks(call: Call) -> tuple[Detection, dict[str, Any]]:
-    detection, seconds = read_answer(call.out, call.video.luma.shape)
+    detection, seconds = read_answer(call.out, call.shape)
     unmeasured = {"cpu_s": None, "peak_mb": None, "threads": None, "contended": False}
     return detection, {"wall_s": seconds, "timing": "" if seconds is None else "reported", **unmeasured}
 
 
 def load(detector: Detector) -> Adapter:
-    """Import what ``detector`` needs. The adapter serves any parameters of the same target."""
-    if detector.kind in ("builtin", "function") and code_sha256(detector) != detector.sha256:
+    """Import what ``detector`` needs."""
+    if detector.kind in ("builtin", "function") and code_sha256(detector) != detector.code_sha256:
         raise InputError("the detector's code changed after the run began, or differs on this machine")
     if detector.kind == "function":
-        return _function(detector)
+        return calling(_function(detector))
     return {"builtin": _builtin, "command": _command, "masks": _masks}[detector.kind]

@@ -101,7 +101,6 @@ def _distributions() -> dict[str, list[str]]:
     return dict(importlib.metadata.packages_distributions())
 
 
-@functools.cache
 def library_version(name: str) -> str:
     """The version of the distribution that provides the top-level module ``name``; empty if none does."""
     try:

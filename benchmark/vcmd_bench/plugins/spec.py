@@ -5,18 +5,19 @@ import importlib.metadata
 import os
 import re
 import shlex
-import shutil
 import symtable
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
 import vcmd
 from vcmd import InputError
-from vcmd.detectors import fingerprint
-from vcmd_bench.plugins.sources import follow_imports, is_installed, is_vcmd, library_version, module_files
-from vcmd_datasets.storage import digest, sha256
+from vcmd_bench.plugins.callables import name_of, pickled
+from vcmd_bench.plugins.identity import code_sha256, data_files
+from vcmd_bench.plugins.sources import module_files
+from vcmd_datasets.storage import digest
 
 ENTRY_POINTS = "vcmd.detectors"
 """The group under which an installed package offers ``name = "module:function"``."""
@@ -41,9 +42,13 @@ class Detector:
     folder
         Where it runs, and where its relative paths start.
     depends
-        Further files and folders that decide its output.
+        Further files and folders that decide its output; None unless the user has declared them.
+    pickled, search_path
+        A callable given from Python, and the ``sys.path`` under which its imports are found.
+    code_sha256, data
+        The hash of its code, and of each file or folder that it names, when the run began.
     sha256
-        `code_sha256` when the run began.
+        Of those and the parameters: all that is known of it before it runs.
     """
 
     label: str
@@ -52,7 +57,11 @@ class Detector:
     folder: Path
     parameters: Mapping[str, Any]
     threads: int
-    depends: tuple[Path, ...] = ()
+    depends: tuple[Path, ...] | None = None
+    pickled: bytes = field(default=b"", repr=False)
+    search_path: tuple[str, ...] = ()
+    code_sha256: str = ""
+    data: Mapping[Path, str] = field(default_factory=dict)
     sha256: str = ""
 
     @property
@@ -79,59 +88,15 @@ class Detector:
         return [str(Path(word).expanduser()) if word.startswith("~/") else word for word in words]
 
     @property
+    def program(self) -> str:
+        """A command's first word: a path, or a name to look for on ``PATH``."""
+        word = (self.words or [""])[0]
+        return str(self.folder / word) if "/" in word or os.sep in word else word
+
+    @property
     def masks(self) -> Path:
         """The folder of masks computed elsewhere."""
         return self.folder / Path(self.target).expanduser()
-
-
-def import_root(file: Path) -> Path:
-    """The folder from which ``file`` is imported: its own, or the one above its outermost package."""
-    return next((parent for parent in file.parents if not (parent / "__init__.py").is_file()), file.parent)
-
-
-def _named_files(words: Sequence[Any], folder: Path) -> list[Path]:
-    names = (name for word in words if isinstance(word, str) for name in (word, word.partition("=")[2]))
-    return [folder / name for name in names if os.path.isfile(folder / name)]  # noqa: PTH113  (a word may be too long)
-
-
-def _function_code(detector: Detector) -> tuple[list[Path], str]:
-    source = detector.source
-    root = import_root(source)
-    module = ".".join(source.relative_to(root).with_suffix("").parts)
-    return [source, *module_files(module, [root])], module.partition(".")[0] if is_installed(source) else ""
-
-
-def _command_code(detector: Detector) -> list[Path]:
-    program, *words = detector.words or [""]
-    found = shutil.which(detector.folder / program if "/" in program or os.sep in program else program)
-    if found is None:
-        raise InputError(f"detector {detector.label!r}: there is no program {program!r}, or it is not executable")
-    files = [Path(found), *_named_files(words, detector.folder)]
-    if "-m" in words[:-1] and re.fullmatch(r"\w+(\.\w+)*", module := words[words.index("-m") + 1]):
-        files += module_files(f"{module}.__main__", [detector.folder])
-    return files
-
-
-def code_sha256(detector: Detector) -> str:
-    """A hash of the code and files that decide ``detector``'s output, wherever they are kept."""
-    if detector.kind == "builtin":
-        return fingerprint(detector.target)
-    if detector.kind == "masks":
-        if not detector.masks.is_dir():
-            raise InputError(f"detector {detector.label!r}: there is no folder {detector.masks}")
-        return sha256(detector.masks)
-    files, package = _function_code(detector) if detector.kind == "function" else (_command_code(detector), "")
-    files += _named_files(list(detector.parameters.values()), detector.folder) + list(detector.depends)
-    scripts = [file for file in files if file.suffix == ".py"]
-    folders = [*(file.parent for file in scripts), *map(import_root, scripts), detector.folder]
-    sources = follow_imports(files, list(dict.fromkeys(folders)), package)
-    uses_vcmd = any(map(is_vcmd, [*sources.libraries, *(file.stem for file in files)]))
-    return digest(
-        detector.target.rpartition(":")[2] if detector.kind == "function" else detector.target,
-        sorted((file.name, sha256(file)) for file in sources.files),
-        {name: library_version(name) for name in sources.libraries if not is_vcmd(name)},
-        [fingerprint(name) for name in vcmd.DETECTORS if uses_vcmd],
-    )
 
 
 def entry_points() -> dict[str, str]:
@@ -192,11 +157,32 @@ def _split(spec: str, folder: Path) -> tuple[str, Kind, str]:
     raise InputError(f"unknown detector {spec!r}; choose from {names}; or write {_FORMS}")
 
 
+def _identified(detector: Detector) -> Detector:
+    detector = dataclasses.replace(detector, code_sha256=code_sha256(detector), data=data_files(detector))
+    data = sorted((path.name if path.is_file() else "", known) for path, known in detector.data.items())
+    return dataclasses.replace(detector, sha256=digest(detector.code_sha256, data, {**detector.parameters}))
+
+
 def parse_detector(
-    spec: str, folder: Path, threads: int, parameters: Mapping[str, Any], depends: Sequence[Path] = ()
+    spec: str, folder: Path, threads: int, parameters: Mapping[str, Any], depends: Sequence[Path] | None = None
 ) -> Detector:
     """The detector that ``spec`` names; raises `vcmd.InputError` for whatever can be seen without running it."""
     label, kind, target = _split(spec, folder)
-    detector = Detector(label, kind, target, folder, dict(parameters), threads, tuple(depends))
+    declared = None if depends is None or kind in ("builtin", "masks") else tuple(depends)
+    detector = Detector(label, kind, target, folder, dict(parameters), threads, declared)
     _check(detector)
-    return dataclasses.replace(detector, sha256=code_sha256(detector))
+    return _identified(detector)
+
+
+def wrap_callable(
+    function: Callable[..., Any],
+    folder: Path,
+    threads: int,
+    parameters: Mapping[str, Any],
+    depends: Sequence[Path] | None = None,
+) -> Detector:
+    """A detector that calls a copy of ``function``."""
+    name, declared = name_of(function), None if depends is None else tuple(depends)
+    detector = Detector(name, "function", name, folder, dict(parameters), threads, declared)
+    search_path = tuple(str(Path(entry).absolute()) for entry in sys.path)
+    return _identified(dataclasses.replace(detector, pickled=pickled(function), search_path=search_path))

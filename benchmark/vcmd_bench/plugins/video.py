@@ -1,5 +1,6 @@
 """The video as a plug-in sees it."""
 
+import os
 import threading
 from collections.abc import Callable
 from functools import cached_property
@@ -13,9 +14,11 @@ Form = Literal["path", "luma", "rgb"]
 """The video as a file for a player, or as an ``.npy`` file of luma or of RGB."""
 
 
-def map_array(file: Path) -> NDArray[np.uint8]:
-    """An ``.npy`` file as an array whose changes stay private."""
-    return np.asarray(np.load(file, mmap_mode="c"))
+def array_shape(file: Path) -> tuple[int, ...]:
+    """The shape of the array in an ``.npy`` file."""
+    with file.open("rb") as array:
+        np.lib.format.read_magic(array)
+        return np.lib.format.read_array_header_1_0(array)[0]
 
 
 class BlindVideo:
@@ -23,14 +26,12 @@ class BlindVideo:
 
     Attributes
     ----------
-    luma
-        uint8 ``(T, H, W)``, as displayed. The plug-in may change it.
     fps
         Frames a second.
     """
 
     def __init__(self, luma: NDArray[np.uint8], fps: float, fetch: Callable[[Form], Path]) -> None:
-        self.luma = luma
+        self._luma = luma
         self.fps = fps
         self._fetch = fetch
         self._lock = threading.Lock()
@@ -41,9 +42,20 @@ class BlindVideo:
             return self._fetch(form)
 
     @cached_property
+    def luma(self) -> NDArray[np.uint8]:
+        """uint8 ``(T, H, W)``, as displayed. The plug-in may change it."""
+        return self._luma
+
+    @property
+    def was_read(self) -> bool:
+        """Whether the plug-in asked for the pixels in any form."""
+        return not {"luma", "rgb", "path"}.isdisjoint(vars(self))
+
+    @cached_property
     def rgb(self) -> NDArray[np.uint8]:
         """uint8 ``(T, H, W, 3)``, as displayed."""
-        return map_array(self.file("rgb"))
+        # Mapped, so that a long video need not fit in memory; but Windows deletes no file that is mapped.
+        return np.asarray(np.load(self.file("rgb"), mmap_mode="c" if os.name == "posix" else None))
 
     @cached_property
     def path(self) -> Path:

@@ -1,0 +1,145 @@
+"""``vcmd bench`` as a function, for scripts and notebooks."""
+
+import csv
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from vcmd import InputError
+from vcmd_bench.config import Config, load_config
+from vcmd_bench.execution.provenance import scrubbed
+from vcmd_bench.execution.runner import run_benchmark
+from vcmd_bench.plugins.callables import name_of
+from vcmd_bench.plugins.watch import sitecustomize
+from vcmd_bench.progress import say
+from vcmd_bench.records import Run, read_run
+from vcmd_bench.reporting.markup import from_csv_text
+from vcmd_bench.reporting.publish import publish
+from vcmd_bench.scoring.published import offer
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Spec = str | Callable[..., Any]
+_NAMES = {"dataset", "video", "condition", "detector", "clip", "kind", "edit", "delivery", "first", "second", "group"}
+
+
+@dataclass(frozen=True, repr=False)
+class Benchmark(Run):
+    """A finished run. `frame` gives a row for each video and detector, and `table` the figures over them."""
+
+    def table(self, name: str = "table3") -> "pd.DataFrame":
+        """One of the CSV tables in the run's folder; by default a row for each condition and detector."""
+        import pandas as pd
+
+        if not (file := self.folder / f"{name}.csv").is_file():
+            known = ", ".join(sorted(path.stem for path in self.folder.glob("*.csv")))
+            raise InputError(f"{self.folder} has no table {name!r}; choose from {known}")
+        with file.open(encoding="utf-8", newline="") as table:
+            texts = dict.fromkeys(_NAMES.intersection(next(csv.reader(table), [])), from_csv_text)
+        return pd.read_csv(file, converters=texts, keep_default_na=False, na_values=[""]).convert_dtypes()
+
+    def __repr__(self) -> str:
+        failed = sum(record.status != "ok" for record in self.records)
+        trial = "partial " * self.partial
+        return f"<{trial}benchmark of {len(self.records)} runs, {failed} failed, in {self.folder}: .frame(), .table()>"
+
+
+def bench(config: Config, *, retime: bool = False, command: str, quiet: bool = False) -> Benchmark:
+    """Run ``config``, write and print its tables, and say what the user should know of the run."""
+    records = run_benchmark(config, retime=retime, command=command)
+    publish([config.out], config.out, paper=config.paper, quiet=quiet)
+    done = Benchmark(**vars(read_run(config.out)))
+    failed, reused = sum(record.status != "ok" for record in records), sum(bool(record.reused) for record in records)
+    say(f"{len(records) - reused - failed} ran, {reused} cached, {failed} failed. Results are in {config.out}")
+    if reused:
+        say(f"{reused} output(s) were reused from the cache, with their timings; --no-cache runs them again.")
+    if done.partial:
+        say(f"This run is partial ({done.provenance['trial']}): its figures are not those of the whole dataset.")
+    if contended := sum(record.contended for record in records):
+        say(f"{contended} timing(s) were taken on a busy machine; --retime takes only those again.")
+    if published := offer(config.out):
+        say(published)
+    elif not any(record.base_detector for record in records):
+        say("To see the reference detectors in the same tables, add --detector reference.")
+    return done
+
+
+def _listed(value: Any) -> list[Any] | None:
+    if value is None:
+        return None
+    items = [value] if isinstance(value, str | os.PathLike) or callable(value) else list(value)
+    return [os.fspath(item) if isinstance(item, os.PathLike) else item for item in items]
+
+
+def _detector_entries(detectors: Any) -> list[Any] | None:
+    if isinstance(detectors, Mapping):
+        return [{"label": label, "spec": spec} for label, spec in detectors.items()]
+    if (entries := _listed(detectors)) is None:
+        return None
+    names: list[str] = []
+    for number, entry in enumerate(entries):
+        if callable(entry):  # lambdas, say, all have one name
+            names.append(name := name_of(entry))
+            entries[number] = {"spec": entry, "label": name if (n := names.count(name)) == 1 else f"{name} {n}"}
+    return entries
+
+
+def _shown(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {name: _shown(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_shown(item) for item in value]
+    return f"<{name_of(value)}>" if callable(value) else str(value) if isinstance(value, Path) else value
+
+
+def run(
+    datasets: str | Iterable[str] | None = None,
+    detectors: Spec | Iterable[Spec | Mapping[str, Any]] | Mapping[str, Spec] | None = None,
+    attacks: str | Iterable[str] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    config: str | os.PathLike[str] | None = None,
+    videos: str | Iterable[str] | None = None,
+    depends: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None = None,
+    retime: bool = False,
+    quiet: bool = False,
+    **settings: Any,
+) -> Benchmark:
+    """Run detectors on datasets as ``vcmd bench`` does, with the same defaults, cache and output folder.
+
+    Parameters
+    ----------
+    datasets, attacks, out, config, videos, depends, retime
+        As the command's flags.
+    detectors
+        Specs, callables, or dictionaries of a config's keys; or one dictionary from labels to specs and callables. A
+        callable is copied to a worker with the globals that it uses, so it may be a lambda or live in a notebook.
+    quiet
+        Write the tables without printing them.
+    **settings
+        Any other key of a config: ``limit``, ``seed``, ``threads``, ``jobs``, ``timeout``, ``memory``, ``salvage``,
+        ``cache``, ``scheduler``, ``paper``.
+
+    Raises
+    ------
+    vcmd.InputError
+        For bad input. A detector's failure is not raised: it is a row whose ``status`` is not ``ok``.
+    """
+    if sitecustomize.VARIABLE in os.environ:
+        raise InputError("importing the detector's file calls vcmd_bench.run: pass the function itself, not its name")
+    given = {
+        "datasets": _listed(datasets),
+        "detectors": _detector_entries(detectors),
+        "attacks": _listed(attacks),
+        "out": None if out is None else Path(out),
+        "videos": _listed(videos),
+        "depends": _listed(depends),
+        **settings,
+    }
+    source = None if config is None else os.fspath(config)
+    shown = {"config": source} | given | ({"scheduler": "ADDRESS"} if settings.get("scheduler") else {})
+    call = ", ".join(f"{name}={scrubbed(_shown(value))!r}" for name, value in shown.items() if value is not None)
+    return bench(load_config(source, **given), retime=retime, command=f"vcmd_bench.run({call})", quiet=quiet)

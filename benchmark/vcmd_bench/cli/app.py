@@ -1,0 +1,59 @@
+"""The commands under ``vcmd``, and the exit status of their errors."""
+
+import os
+import sys
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+
+import vcmd
+from vcmd_bench.cli import bench, detect, forge, tables
+
+_CLOSED_PIPE = 141
+"""As a shell reports a process that SIGPIPE ended."""
+
+
+class _Commands(TyperGroup):
+    def invoke(self, context: Any) -> Any:
+        # Left to Typer, a closed pipe and an EOFError would exit with status 1.
+        try:
+            return super().invoke(context)
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes it again as it ends
+            raise SystemExit(_CLOSED_PIPE) from None
+        except EOFError as error:
+            raise RuntimeError("something ended before it was read") from error
+        except (vcmd.VcmdError, OSError, MemoryError) as error:
+            cause = f"out of memory. {error}" if isinstance(error, MemoryError) else error
+            print(f"vcmd: error: {cause}", file=sys.stderr)
+            raise SystemExit(2) from None
+
+
+app = typer.Typer(
+    cls=_Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"vcmd {vcmd.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Benchmark video copy-move forgery detectors, or check one video.
+
+    Exit status: 0 done; 1 a regression, or some run failed; 2 bad input or usage; 3 an unexpected error.
+    """
+
+
+for _command in (bench.bench, tables.tables, tables.compare, detect.detect, forge.forge, forge.fetch, bench.export):
+    app.command()(_command)
+app.command("list")(bench.list_)
+app.command()(bench.cache)
