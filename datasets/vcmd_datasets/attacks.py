@@ -1,11 +1,13 @@
 """Attacks by name: their specs, and how they apply to a sample."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from vcmd.errors import InputError
-from vcmd.video import Video
+from vcmd.video import Video, iter_rgb
 from vcmd_datasets.model import Sample, Truth
 from vcmd_datasets.storage import digest
 
@@ -21,17 +23,25 @@ class AttackKind:
     field
         For an attack on the copy, the field of the recipe's clones that it changes; empty for a whole-video attack.
     lossy
-        Whether it is a codec.
+        Whether it is a codec, or ends in one.
+    geometric
+        Whether it moves pixels in space or time, so that the truth must follow.
+    preset
+        The spec for which it stands, if it is only a name for others.
     """
 
     summary: str
     limits: tuple[float, float] | None = None
     field: str = ""
     lossy: bool = False
+    geometric: bool = False
+    preset: str = ""
 
     def __str__(self) -> str:
         return self.summary
 
+
+_UPLOAD = "crf=20+resize=0.75+crf=26"
 
 ATTACKS = {
     "plain": AttackKind("no attack"),
@@ -46,8 +56,14 @@ ATTACKS = {
     "hevc": AttackKind("hevc=QP: HEVC at a constant QP, GOP 150, no B-frames", (1, 51), lossy=True),
     "mpeg2": AttackKind("mpeg2=QSCALE: MPEG-2 at a constant quantizer, GOP 150, no B-frames", (1, 31), lossy=True),
     "mpeg4": AttackKind("mpeg4=QSCALE: MPEG-4 Part 2, likewise", (1, 31), lossy=True),
+    "vp9": AttackKind("vp9=CRF: VP9 at a constant rate factor", (1, 63), lossy=True),
+    "av1": AttackKind("av1=CRF: AV1 at a constant rate factor", (1, 63), lossy=True),
     "noise": AttackKind("noise=SIGMA: white Gaussian noise on the luma, in grey levels", (0.1, 100.0)),
     "blur": AttackKind("blur=SIGMA: Gaussian blur, in pixels", (0.3, 20.0)),
+    "resize": AttackKind("resize=RATIO: every frame resized", (0.1, 4.0), geometric=True),
+    "crop": AttackKind("crop=SHARE: this share of the width and height kept, centred", (0.1, 1.0), geometric=True),
+    "fps": AttackKind("fps=RATE: frames dropped or repeated to give this rate", (1.0, 120.0), geometric=True),
+    "upload": AttackKind(f"exported, then shrunk and encoded again: {_UPLOAD}", lossy=True, preset=_UPLOAD),
 }
 """Every attack, by name."""
 
@@ -110,6 +126,28 @@ def parse_attack(spec: str) -> Attack:
     return Attack(tuple(on_copy), tuple(step for step in steps if not ATTACKS[step.name].field))
 
 
+def parse_delivery(spec: str) -> Attack:
+    """Parse whole-video steps, or ``none``; raises `vcmd.InputError` for anything else."""
+    delivery = parse_attack("plain" if spec.strip().lower() in ("", "none") else spec)
+    if delivery.reforges:
+        raise InputError(f"delivery {spec!r}: {delivery.on_copy[0].name} changes the copy, not the whole video")
+    return delivery
+
+
+def expanded(steps: Sequence[Step]) -> list[tuple[str, float]]:
+    """The names and values of whole-video steps, with presets spelled out."""
+    chain = []
+    for step in steps:
+        preset = ATTACKS[step.name].preset
+        chain += expanded(parse_attack(preset).on_video) if preset else [(step.name, step.value or 0.0)]
+    return chain
+
+
+def suffix(steps: Sequence[Step]) -> str:
+    """Of the file that whole-video steps leave. Lossless AVI decodes fastest."""
+    return ".mkv" if steps and ATTACKS[steps[-1].name].lossy else ".avi"
+
+
 @dataclass(frozen=True, kw_only=True)
 class _ProcessedSample(Sample):
     base: Sample
@@ -120,27 +158,28 @@ class _ProcessedSample(Sample):
         return int(digest(self.video, self.base.condition)[:8], 16) if self.step.name == "noise" else 0
 
     def key(self) -> str:
-        from vcmd_datasets import processing, video_cache
+        from vcmd_datasets.video_cache import pixel_version
 
-        return digest(self.base.key(), str(self.step), self._seed(), video_cache.toolchain(processing))
+        return digest(self.base.key(), str(self.step), self._seed(), pixel_version(opencv=self.step.name == "blur"))
 
     def load(self) -> Video:
         from vcmd_datasets import processing, video_cache
 
-        name, value = self.step.name, self.step.value
-        assert value is not None
-        return video_cache.built_video(
-            self.key(),
-            lambda out: processing.process(self.base.load(), name, value, self._seed(), out),
-            ".mkv" if ATTACKS[name].lossy else video_cache.LOSSLESS_SUFFIX,
-        )
+        def write(out: Path) -> None:
+            video = self.base.load()
+            processing.process(iter_rgb(video.path, size=video.size), video.fps, [self.step], self._seed(), out)
+
+        return video_cache.built_video(self.key(), write, suffix([self.step]))
 
     def truth(self) -> Truth | None:
-        return self.base.truth()
+        from vcmd_datasets.processing import follow
+
+        truth = self.base.truth()
+        return truth and follow(truth, [self.step], lambda: self.base.load().fps)
 
 
 def attacked(sample: Sample, attack: Attack | str) -> Sample:
-    """``sample`` under a whole-video attack. Its truth is unchanged, and nothing is built until it is loaded."""
+    """``sample`` under a whole-video attack. Its truth follows, and nothing is built until it is loaded."""
     attack = parse_attack(attack) if isinstance(attack, str) else attack
     if attack.reforges:
         raise InputError(

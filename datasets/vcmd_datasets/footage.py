@@ -1,9 +1,10 @@
-"""The public clips behind `open15` and `tuning`: their addresses, hashes and credits. None is shipped."""
+"""The public clips behind the built-in sets: their addresses, hashes, credits and split. None is shipped."""
 
 import csv
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 from vcmd import InputError
 from vcmd.paths import cache_dir
@@ -27,10 +28,29 @@ def default_folder() -> Path:
     return cache_dir() / "footage"
 
 
+def _table() -> list[dict[str, str]]:
+    with (DATA / "clips.csv").open(encoding="utf-8", newline="") as table:
+        return list(csv.DictReader(table))
+
+
+def scenes(split: Literal["test", "tuning"]) -> list[str]:
+    """The names of the 50 clips that are kept for reporting, or of the 30 that are for tuning and training."""
+    return [row["name"] for row in _table() if row["split"] == split]
+
+
+def reserved_scene(clip: Path) -> str | None:
+    """The test scene that ``clip`` is: by its bytes, or by its name, which a re-encoded copy often keeps."""
+    names = scenes("test")
+    hashes = {file.sha256: file.name.partition("/")[0] for file in remote_files(names)}
+    files = sorted(path for path in clip.glob("[!.]*") if path.is_file())[:3] if clip.is_dir() else [clip]
+    same = (hashes[checksum] for checksum in map(sha256, files) if checksum in hashes)
+    named = (name for name in names if Path(name).stem == clip.stem.lower())
+    return next(same, None) or next(named, None)
+
+
 def remote_files(clips: Iterable[str]) -> list[RemoteFile]:
     """The files that make up the named clips."""
-    with (DATA / "clips.csv").open(encoding="utf-8", newline="") as table:
-        urls = {row["name"]: row["url"] for row in csv.DictReader(table)}
+    urls = {row["name"]: row["url"] for row in _table()}
     wanted, files = set(clips), []
     for line in (DATA / "SHA256SUMS").read_text("utf-8").splitlines():
         checksum, name = line.split()

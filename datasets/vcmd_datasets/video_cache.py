@@ -15,18 +15,31 @@ from vcmd.video import Video, open_video
 from vcmd_datasets.storage import atomic_path, digest
 
 LOSSLESS_SUFFIX = ".avi"
+PIXEL_VERSION = 2
+"""Raise it with any change, to the forger, the attacks or the reading and writing of video, that alters a built video
+or its truth. tests/datasets/test_pixels.py pins both, and fails on such a change."""
+
+
+def pixel_version(opencv: bool = False) -> str:
+    """A hash of what decides a built video besides its inputs: our own version, the codecs', and perhaps OpenCV's."""
+    return digest(PIXEL_VERSION, av.__version__, av.library_versions, opencv and cv2.__version__)
 
 
 @functools.cache
 def toolchain(*modules: ModuleType) -> str:
-    """A hash of what makes pixels: these modules' source, the video reader and writer, and their libraries."""
+    """A hash of what reads a file: these modules' source, the video reader and writer, and their libraries."""
     files = [Path(str(module.__file__)) for module in modules] + sorted(Path(vcmd.video.__file__).parent.glob("*.py"))
     return digest([file.read_text("utf-8") for file in files], av.__version__, av.library_versions, cv2.__version__)
 
 
+def video_path(key: str, suffix: str = LOSSLESS_SUFFIX) -> Path:
+    """Where the video of ``key`` is cached. It may not exist yet."""
+    return cache_dir() / "videos-v1" / f"{key}{suffix}"
+
+
 def built_video(key: str, write: Callable[[Path], None], suffix: str = LOSSLESS_SUFFIX) -> Video:
     """The video cached under ``key``. If it is not there, one process calls ``write`` while the others wait."""
-    path = cache_dir() / "videos-v1" / f"{key}{suffix}"
+    path = video_path(key, suffix)
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(path.with_suffix(".lock")):

@@ -1,6 +1,10 @@
 """The commands that make data: ``vcmd forge`` and ``vcmd fetch``."""
 
+import os
 import shlex
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -8,40 +12,127 @@ import typer
 
 from vcmd import InputError
 
+_SOURCE = "A TOML file of recipes; a folder of footage; or training[=FOOTAGE] for the 30 tuning scenes."
+_COUNT = "Make a training set of this many pairs, with the edits and deliveries of open100. It resumes, and extends."
+_EDIT = "With --count: rigid, tracked, healed, plate or frames. Repeat it for several.  [default: all]"
+_DELIVERY = (
+    "With --count: whole-video steps such as vp9=33, or none. Repeat it for several.  "
+    "[default: crf=18, crf=23, crf=28, upload]"
+)
 
-def forge(
-    source: Annotated[Path, typer.Argument(help="A TOML file of recipes, or a folder of footage.")],
-    out: Annotated[Path, typer.Option(help="A new or empty folder for the benchmark.")] = Path("vcmd-forged"),
-    attack: Annotated[str, typer.Option(help="Write the videos under this attack.")] = "plain",
-    seed: Annotated[int | None, typer.Option(help="For a folder: decides the forgeries.  [default: 0]")] = None,
-    per_clip: Annotated[int | None, typer.Option(min=1, help="For a folder: forgeries a clip.  [default: 1]")] = None,
-) -> None:
-    """Make forged videos, pristine twins, truth and a manifest, from recipes or from your own footage."""
+
+@contextmanager
+def _reporting() -> Iterator[Callable[[str, float], None]]:
+    """Show warnings as they come, and progress. A stage ends, and its estimate with it, where the share falls."""
+    from vcmd_bench.progress import progress, say
+    from vcmd_datasets.forger.clips import FootageWarning
+    from vcmd_datasets.forger.twin import DECODING
+
+    with warnings.catch_warnings(), ExitStack() as stage:
+        warnings.simplefilter("always", FootageWarning)
+        warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+        show, reached = stage.enter_context(progress("Forging")), 0.0
+
+        def report(phase: str, done: float) -> None:
+            nonlocal show, reached
+            if done < reached:
+                stage.close()
+                show = stage.enter_context(progress("Forging"))
+            reached = done
+            show(phase.replace("[", "(").replace("]", ")"), done)  # brackets would be read as markup
+
+        token = DECODING.set(lambda phase: report(phase, reached))
+        try:
+            yield report
+        finally:
+            DECODING.reset(token)
+
+
+@contextmanager
+def _budget(memory: str | None) -> Iterator[None]:
+    """Set the memory budget through the environment, where the jobs' processes find it too."""
+    from vcmd.resources import memory_budget
+
+    before = os.environ.get("VCMD_MEMORY", "")
+    os.environ["VCMD_MEMORY"] = str(memory_budget(memory))
+    try:
+        yield
+    finally:
+        os.environ["VCMD_MEMORY"] = before
+
+
+def _from_recipes(source: Path, out: Path, attack: str, seed: int | None, per_clip: int | None) -> Path:
+    from vcmd_bench.progress import say
     from vcmd_datasets.attacks import parse_attack
     from vcmd_datasets.forger import propose_recipes, read_recipes, write_benchmark
     from vcmd_datasets.forger.benchmark import require_empty
+    from vcmd_datasets.model import Sample
 
     # Before the footage is read, which can take minutes.
     parse_attack(attack)
     require_empty(out)
-    if source.is_dir():
-        recipes = propose_recipes(source, seed or 0, per_clip or 1)
-    elif source.exists() and source.suffix.lower() != ".toml":
-        raise InputError(f"{source}: give a .toml file of recipes, or the folder that holds your videos")
-    elif seed is not None or per_clip is not None:
-        raise InputError("--seed and --per-clip apply to a folder of footage; a recipe states its own seed")
-    else:
-        recipes = read_recipes(source)
-    manifest = write_benchmark(
-        recipes, out, attack, lambda sample: print(f"{sample.video}: {'forged' if sample.forged else 'pristine'}")
-    )
+    with _reporting() as report:
+        if source.is_dir():
+            say(f"Reading the footage in {source}.")
+            recipes = propose_recipes(source, seed or 0, per_clip or 1, report)
+        elif source.exists() and source.suffix.lower() != ".toml":
+            raise InputError(f"{source}: give a .toml file of recipes, or the folder that holds your videos")
+        elif seed is not None or per_clip is not None:
+            raise InputError("--seed and --per-clip apply to a folder of footage; a recipe states its own seed")
+        else:
+            recipes = read_recipes(source)
+
+        def written(sample: Sample) -> None:
+            print(f"{sample.video}: {'forged' if sample.forged else 'pristine'}", flush=True)
+
+        say(f"Forging {len(recipes)} video{'s' * (len(recipes) > 1)}.")
+        return write_benchmark(recipes, out, attack, written, building=report)
+
+
+def forge(
+    source: Annotated[Path, typer.Argument(help=_SOURCE)],
+    out: Annotated[Path, typer.Option(help="A new or empty folder for the benchmark.")] = Path("vcmd-forged"),
+    attack: Annotated[str, typer.Option(help="Write the videos under this attack.")] = "plain",
+    seed: Annotated[int | None, typer.Option(help="For footage: decides the forgeries.  [default: 0]")] = None,
+    per_clip: Annotated[int | None, typer.Option(min=1, help="For a folder: forgeries a clip.  [default: 1]")] = None,
+    count: Annotated[int | None, typer.Option(min=1, help=_COUNT)] = None,
+    edit: Annotated[list[str] | None, typer.Option(help=_EDIT)] = None,
+    delivery: Annotated[list[str] | None, typer.Option(help=_DELIVERY)] = None,
+    jobs: Annotated[int | None, typer.Option(min=1, help="With --count: pairs made at once.  [default: 1]")] = None,
+    memory: Annotated[str | None, typer.Option(metavar="SIZE", help="Each job's budget, such as 4GB.")] = None,
+) -> None:
+    """Make forged videos, pristine twins, truth and a manifest, from recipes or from footage."""
+    from vcmd_bench.progress import say
+    from vcmd_datasets.forger import training
+    from vcmd_datasets.forger.recipe import EDITS
+
+    if count is None and (edit or delivery or jobs or training.is_published(source)):
+        raise InputError("a training set needs its number of pairs: add --count, such as --count 100")
+    if count is not None and (per_clip is not None or attack != "plain" or source.is_file()):
+        raise InputError("--count takes a folder of footage or `training`, with --delivery, not --attack or --per-clip")
+    with _budget(memory):
+        if count is None:
+            manifest = _from_recipes(source, out, attack, seed, per_clip)
+        else:
+            say(f"Making a training set of {count} pairs in {out}. The footage is read first.")
+            with _reporting() as report:
+                manifest = training.write_training_set(
+                    source,
+                    out,
+                    count,
+                    seed or 0,
+                    edits=edit or EDITS,
+                    deliveries=delivery or training.DELIVERIES,
+                    jobs=jobs or 1,
+                    progress=report,
+                )
     recipe_file = manifest.with_name("recipes.toml")
     print(f"Score detectors on these files: vcmd bench --dataset {shlex.quote(f'mine={manifest}')}")
-    print(f"Or under any attack: vcmd bench --dataset {shlex.quote(f'mine={recipe_file}')} --attack flip")
+    print(f"Or under any attack: vcmd bench --dataset {shlex.quote(f'mine={recipe_file}')} --attack mirror")
 
 
 def fetch(
-    dataset: Annotated[str, typer.Argument(help="open15 or tuning.")],
+    dataset: Annotated[str, typer.Argument(help="open100, honest50, open15, tuning or training.")],
     out: Annotated[Path | None, typer.Option(help="Where to put the footage.  [default: the cache]")] = None,
     mirror: Annotated[str | None, typer.Option(metavar="URL", help="An address that holds the clips by name.")] = None,
 ) -> None:
@@ -50,6 +141,7 @@ def fetch(
     from vcmd_datasets.builtin import builtin_footage
     from vcmd_datasets.fetch import fetch_files
 
+    dataset = dataset.strip().lower()
     files, folder = builtin_footage(dataset), out or footage.default_folder()
     if not files:
         print(f"{dataset} needs no download.")
@@ -57,4 +149,9 @@ def fetch(
     count = fetch_files(files, folder, mirror, lambda file: print(file.name, flush=True))
     footage.verify(dataset, folder, files)
     print(f"Downloaded {count} files; all {len(files)} in {folder} are verified.")
-    print(f"Use them: vcmd bench --dataset {shlex.quote(f'{dataset}={out}' if out else dataset)}")
+    spec = shlex.quote(f"{dataset}={out}" if out else dataset)
+    print(
+        f"Use them: vcmd forge {spec} --count 100"
+        if dataset == "training"
+        else f"Use them: vcmd bench --dataset {spec}"
+    )

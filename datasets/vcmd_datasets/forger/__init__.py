@@ -4,5 +4,16 @@ from vcmd_datasets.forger.benchmark import Forgery, forge, write_benchmark
 from vcmd_datasets.forger.proposal import propose_recipes
 from vcmd_datasets.forger.recipe import Paste, Recipe
 from vcmd_datasets.forger.recipe_file import read_recipes
+from vcmd_datasets.forger.training import training_pairs, write_training_set
 
-__all__ = ["Forgery", "Paste", "Recipe", "forge", "propose_recipes", "read_recipes", "write_benchmark"]
+__all__ = [
+    "Forgery",
+    "Paste",
+    "Recipe",
+    "forge",
+    "propose_recipes",
+    "read_recipes",
+    "training_pairs",
+    "write_benchmark",
+    "write_training_set",
+]

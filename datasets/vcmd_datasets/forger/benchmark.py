@@ -19,15 +19,17 @@ from vcmd_datasets.forger.recipe import Recipe
 from vcmd_datasets.forger.recipe_file import anchored, format_recipes
 from vcmd_datasets.manifest import COLUMNS
 from vcmd_datasets.model import Sample, Truth
+from vcmd_datasets.storage import atomic_path
 
 
 @dataclass(frozen=True, eq=False)
 class Forgery:
-    """A forged video, its pristine twin, and the truth with ``source`` and ``copy`` apart."""
+    """A forged video, its pristine twin, the truth with ``source`` and ``copy`` apart, and their recipe."""
 
     forged: Video
     pristine: Video
     truth: Truth
+    recipe: Recipe | None = None
 
 
 def forge(recipe: Recipe) -> Forgery:
@@ -35,18 +37,32 @@ def forge(recipe: Recipe) -> Forgery:
     forged, pristine = RecipeDataset(recipe.name, [recipe]).samples()
     truth = forged.truth()
     assert truth is not None
-    return Forgery(forged.load(), pristine.load(), truth)
+    return Forgery(forged.load(), pristine.load(), truth, recipe)
 
 
-def _labels(names: Iterable[str]) -> dict[str, str]:
+def labels(names: Iterable[str]) -> dict[str, str]:
     """A distinct label for each name, safe as a file's name on any system and as a spreadsheet's cell."""
-    labels: dict[str, str] = {}
+    found: dict[str, str] = {}
     for name in dict.fromkeys(names):
         label = re.sub(r"[^\w.-]+", "_", name)[:60].strip("-.") or "video"
-        while label.casefold() in map(str.casefold, labels.values()):
+        while label.casefold() in map(str.casefold, found.values()):
             label += "_"
-        labels[name] = label
-    return labels
+        found[name] = label
+    return found
+
+
+def write_truth(path: Path, truth: Truth) -> None:
+    """Write ``mask``, ``source`` and ``copy`` to an ``.npz`` file."""
+    assert truth.source is not None and truth.copy is not None
+    np.savez_compressed(path, mask=truth.mask, source=truth.source, copy=truth.copy)
+
+
+def write_manifest(path: Path, rows: Iterable[dict[str, str]]) -> None:
+    """Write the rows of forged pairs as a manifest."""
+    with atomic_path(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, (*COLUMNS, "clip", "kind", "edit", "delivery"))
+        writer.writeheader()
+        writer.writerows(rows)
 
 
 def _write_sample(sample: Sample, label: str, folder: Path) -> dict[str, str]:
@@ -55,9 +71,8 @@ def _write_sample(sample: Sample, label: str, folder: Path) -> dict[str, str]:
     cells = {column: f"{label}_{column}{built.suffix}"}
     shutil.copyfile(built, folder / cells[column])
     if (truth := sample.truth()) is not None:
-        assert truth.source is not None and truth.copy is not None
         cells["mask"] = f"{label}_truth.npz"
-        np.savez_compressed(folder / cells["mask"], mask=truth.mask, source=truth.source, copy=truth.copy)
+        write_truth(folder / cells["mask"], truth)
     return cells
 
 
@@ -72,6 +87,7 @@ def write_benchmark(
     out: str | os.PathLike[str],
     attack: str = "plain",
     progress: Callable[[Sample], None] | None = None,
+    building: Callable[[str, float], None] = lambda name, done: None,
 ) -> Path:
     """Write the recipes' videos and truths, ``recipes.toml`` and ``manifest.csv``, whose path is returned.
 
@@ -83,27 +99,26 @@ def write_benchmark(
         The condition of the written videos.
     progress
         Called with each sample once it is written.
+    building
+        Called before that, as each recipe is tried, with its name and the share of them that is done.
     """
     out, attack = Path(out), parse_attack(attack).spec
     require_empty(out)
-    dataset = RecipeDataset(out.name, [anchored(recipe, Path.cwd()) for recipe in recipes])
+    dataset = RecipeDataset(out.name, [anchored(recipe, Path.cwd()) for recipe in recipes], progress=building)
     samples = dataset.samples(attack)
-    labels, clips = _labels(sample.video for sample in samples), _labels(sample.clip for sample in samples)
+    names, clips = labels(sample.video for sample in samples), labels(sample.clip for sample in samples)
     rows: dict[str, dict[str, str]] = {}
     out.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".partial-", dir=out) as scratch:
         folder = Path(scratch)
         for sample in samples:
-            label = labels[sample.video]
+            label = names[sample.video]
             row = rows.setdefault(label, {"name": label, "clip": clips[sample.clip], "kind": sample.kind})
-            row |= _write_sample(sample, label, folder)
+            row |= {"edit": sample.edit, "delivery": sample.delivery} | _write_sample(sample, label, folder)
             if progress is not None:
                 progress(sample)
         (folder / "recipes.toml").write_text(format_recipes(dataset.recipes), "utf-8")
-        with (folder / "manifest.csv").open("w", encoding="utf-8", newline="") as file:
-            writer = csv.DictWriter(file, (*COLUMNS, "clip", "kind"))
-            writer.writeheader()
-            writer.writerows(rows.values())
+        write_manifest(folder / "manifest.csv", rows.values())
         for path in list(folder.iterdir()):
             path.rename(out / path.name)
     return out / "manifest.csv"

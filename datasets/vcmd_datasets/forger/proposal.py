@@ -3,32 +3,21 @@
 import math
 import os
 import random
-from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 
 import cv2
 import numpy as np
-from natsort import natsorted
 from numpy.typing import NDArray
 
-from vcmd import InputError
-from vcmd.video import iter_rgb, open_video
-from vcmd.video.stills import IMAGE_SUFFIXES
+from vcmd_datasets.forger.clips import find_clips, survey_all
 from vcmd_datasets.forger.recipe import Paste, Recipe
-from vcmd_datasets.forger.twin import prepare
+from vcmd_datasets.forger.twin import twin_frames
 
-_VIDEO_SUFFIXES = ".3gp .avi .flv .m2ts .m4v .mkv .mov .mp4 .mpeg .mpg .mts .mxf .npy .ogv .ts .webm .wmv .y4m .yuv"
 _FRAMES = 90
 _FRAME_PIXELS = 111_000  # with _FRAMES, 10 Mpixel a video
-_MIN_FRAMES, _MIN_SIDE = 8, 64
 _SIDE = (0.18, 0.26)  # of the frame's shorter side: any larger, and two turned regions may not fit in a square frame
 _REACH = 0.75  # of the region's side: beyond its corners at any rotation
-
-
-def _is_clip(path: Path) -> bool:
-    if path.is_dir():
-        return any(file.suffix.lower() in IMAGE_SUFFIXES for file in path.glob("[!.]*"))
-    return path.suffix.lower() in _VIDEO_SUFFIXES.split()
 
 
 def _activity(frames: NDArray[np.uint8], side: int) -> NDArray[np.floating]:
@@ -58,7 +47,7 @@ def _propose(clip: Path, name: str, shape: tuple[int, int, int], additive: bool,
     origin, target = (draw.randint(0, length - depth) for _ in range(2))
     side = round(draw.uniform(*_SIDE) * min(size))
     shown = origin if additive else target  # the frames in which the busy place is copied, or hidden
-    frames = np.stack(list(prepare(section, iter_rgb(clip)))[shown : shown + depth])
+    frames = np.stack(list(twin_frames(section))[shown : shown + depth])
     busy, quiet = _centres(_activity(frames, side), side, draw)
     source, copy = (busy, quiet) if additive else (quiet, busy)
     (top, left), (dy, dx) = (source - side // 2).tolist(), (copy - source).tolist()
@@ -72,8 +61,13 @@ def _propose(clip: Path, name: str, shape: tuple[int, int, int], additive: bool,
     return section.model_copy(update={"kind": kind, "seed": draw.getrandbits(31), "clones": (paste,)})
 
 
-def propose_recipes(folder: str | os.PathLike[str], seed: int = 0, per_clip: int = 1) -> list[Recipe]:
-    """Recipes for every video, and every subfolder of frames, in ``folder``: two additive to one occlusive.
+def propose_recipes(
+    folder: str | os.PathLike[str],
+    seed: int = 0,
+    per_clip: int = 1,
+    progress: Callable[[str, float], None] = lambda clip, done: None,
+) -> list[Recipe]:
+    """Recipes for every video, and every folder of frames, under ``folder``: two additive to one occlusive.
 
     An additive one copies the clip's busiest place, and an occlusive one covers it. No object is recognized.
 
@@ -83,27 +77,14 @@ def propose_recipes(folder: str | os.PathLike[str], seed: int = 0, per_clip: int
         The same footage and seed give the same recipes.
     per_clip
         Forgeries made from each clip.
+    progress
+        Called with a clip's name and the share of the work that is done.
     """
-    folder = Path(folder).absolute()
-    if not folder.is_dir():
-        raise InputError(f"{folder}: no such folder")
-    clips = natsorted(path for path in folder.glob("[!.]*") if _is_clip(path))
-    if not clips:
-        raise InputError(f"{folder} holds no videos and no subfolders of frames")
-    stems = Counter(clip.stem for clip in clips)
+    clips = survey_all(find_clips(Path(folder)), progress=lambda name, done: progress(name, done / 2))
     recipes: list[Recipe] = []
-    problems = []
     for clip in clips:
-        try:
-            shape = open_video(clip).shape
-            if shape[0] < _MIN_FRAMES or min(shape[1:]) < _MIN_SIDE:
-                raise InputError(f"{clip}: shape {shape} is under {_MIN_FRAMES} frames of {_MIN_SIDE}×{_MIN_SIDE}")
-            stem = clip.stem if stems[clip.stem] == 1 else clip.name
-            for number in range(1, per_clip + 1):
-                name = stem if per_clip == 1 else f"{stem}-{number}"
-                recipes.append(_propose(clip, name, shape, len(recipes) % 3 != 1, seed))
-        except InputError as error:
-            problems.append(str(error))
-    if problems:
-        raise InputError("\n  ".join([f"{folder} holds footage that cannot be used:", *problems]))
+        for number in range(1, per_clip + 1):
+            name = clip.name if per_clip == 1 else f"{clip.name}-{number}"
+            recipes.append(_propose(clip.path, name, clip.shape, len(recipes) % 3 != 1, seed))
+            progress(clip.name, 0.5 + len(recipes) / (2 * per_clip * len(clips)))
     return recipes

@@ -21,6 +21,8 @@ def _document(path: Path) -> dict[str, Any]:
         return tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from error
+    except RecursionError:
+        raise InputError(f"{path}: its arrays or tables are nested too deeply; a recipe needs five levels") from None
 
 
 def anchored(recipe: Recipe, folder: Path) -> Recipe:
@@ -61,7 +63,12 @@ def read_recipes(path: str | os.PathLike[str]) -> list[Recipe]:
 
 def _assignments(values: dict[str, Any]) -> list[str]:
     # JSON's strings, numbers, booleans and arrays are also TOML's.
-    return [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in values.items()]
+    lines = []
+    for key, value in values.items():
+        nested = isinstance(value, list) and any(isinstance(item, list) for item in value)
+        text = json.dumps(value, ensure_ascii=False, separators=(",", ":") if nested else None)
+        lines.append(f"{key} = {text.replace('],[', '], [') if nested else text}")
+    return lines
 
 
 def format_recipes(recipes: Iterable[Recipe]) -> str:

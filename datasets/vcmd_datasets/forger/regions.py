@@ -1,17 +1,19 @@
 """A clone's source region, frame by frame."""
 
-import cv2
+import math
+from collections.abc import Iterator
+
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from vcmd import InputError
 from vcmd.video import open_video
-from vcmd_datasets.forger.recipe import Paste, Recipe
+from vcmd_datasets.forger.raster import raster
+from vcmd_datasets.forger.recipe import Paste, Pose, Recipe
 from vcmd_datasets.forger.twin import interpolate, prepare
 from vcmd_datasets.masks import read_mask
 
 _ANGLES = np.linspace(0, 2 * np.pi, 96, endpoint=False)
-_SUBPIXEL_BITS = 4
 
 
 def _polygon(paste: Paste, seed: tuple[int, int]) -> NDArray[np.float64]:
@@ -37,6 +39,44 @@ def _box(paste: Paste, frame: int) -> NDArray[np.float64]:
     return np.array(paste.box or (*np.min(paste.outline, axis=0), *np.max(paste.outline, axis=0) + 1), float)
 
 
+def pose(path: tuple[Pose, ...], frame: int, size: tuple[int, ...]) -> NDArray[np.float64]:
+    """The 3×3 map of ``(column, row, 1)`` from the scene to a frame of ``size``. With no path the two are one."""
+    dy, dx, degrees, zoom = interpolate(path, frame) if path else (0, 0, 0, 1)
+    return similarity(((size[1] - 1) / 2, (size[0] - 1) / 2), (dx, dy), degrees, zoom)
+
+
+def similarity(
+    centre: ArrayLike, shift: ArrayLike, degrees: float, zoom: float, mirror: bool = False
+) -> NDArray[np.float64]:
+    """The 3×3 map that mirrors, turns anticlockwise and zooms about ``centre``, and then shifts: all ``(x, y)``."""
+    angle = degrees * (math.pi / 180)
+    cos, sin, side = math.cos(angle) * zoom, math.sin(angle) * zoom, -1 if mirror else 1
+    linear = np.array([[cos * side, sin], [-sin * side, cos]])
+    return np.vstack([np.column_stack([linear, np.add(centre, shift) - linear @ np.asarray(centre)]), (0, 0, 1)])
+
+
+def corners_in_scene(recipe: Recipe, index: int, frames: range) -> Iterator[NDArray[np.float64]]:
+    """The ``(column, row)`` corners of a clone's region in the scene, in each of ``frames``."""
+    paste = recipe.clones[index]
+    polygon, rim = _polygon(paste, (recipe.seed, index)), raster(recipe).rim
+    for frame in frames:
+        if paste.outlines:
+            yield interpolate(paste.outlines, frame).reshape(-1, 2)[:, ::-1]
+        else:
+            first, beyond = _box(paste, frame).reshape(2, 2)
+            yield (first - rim + polygon * (beyond - 1 - first + 2 * rim))[:, ::-1]
+
+
+def scene_centre(recipe: Recipe, index: int, region: NDArray[np.bool_]) -> NDArray[np.float64]:
+    """``(column, row)`` of the centre of the box that holds a clone's ``region`` in all its frames, in the scene."""
+    paste = recipe.clones[index]
+    if paste.source_path and paste.masks is None and paste.shape != "frame":
+        corners = np.concatenate(list(corners_in_scene(recipe, index, range(*paste.frames))))
+        return (corners.min(axis=0) + corners.max(axis=0)) / 2
+    rows, columns = np.nonzero(region.any(axis=0))
+    return np.array([columns.min() + columns.max(), rows.min() + rows.max()]) / 2 if rows.size else np.zeros(2)
+
+
 def source_region(recipe: Recipe, index: int, shape: tuple[int, ...]) -> NDArray[np.bool_]:
     """The region of ``recipe.clones[index]`` in a twin of ``shape``: ``(the clone's frames, H, W)``."""
     paste = recipe.clones[index]
@@ -48,9 +88,9 @@ def source_region(recipe: Recipe, index: int, shape: tuple[int, ...]) -> NDArray
         return np.stack(list(prepare(recipe, (mask * np.uint8(255) for mask in masks))))[start:stop] > 127
     region = np.full((stop - start, *shape[1:]), paste.shape == "frame", np.uint8)
     if paste.shape != "frame":
-        polygon = _polygon(paste, (recipe.seed, index))
-        for frame, plane in enumerate(region, start=start):
-            first, beyond = _box(paste, frame).reshape(2, 2)
-            corners = (first + polygon * (beyond - 1 - first))[:, ::-1] * 2**_SUBPIXEL_BITS
-            cv2.fillPoly(plane, [np.rint(corners).astype(np.int32)], (1,), shift=_SUBPIXEL_BITS)
+        for frame, corners in enumerate(corners_in_scene(recipe, index, range(start, stop)), start=start):
+            if paste.source_path:
+                matrix = pose(paste.source_path, frame, shape[1:])
+                corners = corners @ matrix[:2, :2].T + matrix[:2, 2]
+            raster(recipe).fill(region[frame - start], corners)
     return region.view(bool)

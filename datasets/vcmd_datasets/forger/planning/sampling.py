@@ -1,0 +1,93 @@
+"""The endless, seeded series of a training set's forgeries. Pair number n depends on no other pair."""
+
+import math
+import random
+from dataclasses import dataclass
+
+import numpy as np
+
+from vcmd import InputError
+from vcmd_datasets.forger.building import Build
+from vcmd_datasets.forger.clips import Clip
+from vcmd_datasets.forger.planning.briefs import draw_brief, log_uniform
+from vcmd_datasets.forger.planning.region_clones import STILL_TRAVEL
+from vcmd_datasets.forger.planning.scene import Scene
+from vcmd_datasets.forger.planning.selection import plan
+from vcmd_datasets.forger.recipe import Recipe
+from vcmd_datasets.forger.twin import twin_frames
+from vcmd_datasets.model import Truth
+
+SERIES_VERSION = 1
+"""Raise it with any change that gives a seed other pairs, so that no set is resumed as a mixture."""
+
+_FRAMES = (50, 120)
+_FRAME_PIXELS = (60_000, 220_000)
+_VIDEO_PIXELS = 14e6  # at most
+_SHRINK = 0.92  # at least, on most draws: it weakens the footage's old compression grid
+_EXCERPTS, _BRIEFS = 8, 3  # tried for one pair, and for each excerpt
+
+
+def _section(clip: Clip, name: str, moving: bool, draw: random.Random) -> Recipe:
+    """A random excerpt, window and size of a clip, as a recipe that has no clone yet."""
+    count, rows, columns = clip.shape
+    crop = None
+    if draw.random() < 0.3 and rows * columns > 2 * _FRAME_PIXELS[0]:
+        height, width = (round(side * draw.uniform(0.7, 1)) for side in (rows, columns))
+        top, left = draw.randint(0, rows - height), draw.randint(0, columns - width)
+        crop, rows, columns = (top, left, top + height, left + width), height, width
+    most = _SHRINK if draw.random() < 0.85 and rows * columns > _FRAME_PIXELS[0] else 1
+    ratio = min(most, math.sqrt(log_uniform(draw, *_FRAME_PIXELS) / (rows * columns)))
+    size = 2 * int(rows * ratio / 2), 2 * int(columns * ratio / 2)
+    length = min(draw.randint(*_FRAMES), int(_VIDEO_PIXELS / math.prod(size)), count)
+    step = 2 if count >= 2 * length and (clip.fps > 40 or draw.random() < 0.1) else 1
+    start = draw.randint(0, count - length * step)
+    if moving:
+        start = min(max(0, draw.choice(clip.moving) - draw.randrange(length * step)), count - length * step)
+    return Recipe.model_construct(
+        name=name,
+        clip=clip.path,
+        seed=draw.getrandbits(31),
+        frames=(start, start + length * step),
+        step=step,
+        crop=crop,
+        size=size,
+        fps=round(clip.fps / step, 3),
+        portable=True,
+        clones=(),
+    )
+
+
+@dataclass(frozen=True)
+class Series:
+    """Edits take turns, and each goes through the deliveries and, in a shuffled order, the clips."""
+
+    clips: tuple[Clip, ...]
+    seed: int
+    edits: tuple[str, ...]
+    deliveries: tuple[str, ...]
+
+    def pair(self, index: int) -> tuple[Build, Truth]:
+        """One pair, forged but not yet delivered, and its truth as delivered."""
+        turn, edit = index // len(self.edits), self.edits[index % len(self.edits)]
+        clips = [clip for clip in self.clips if clip.moving or edit != "tracked"]
+        random.Random(f"{self.seed}/{edit}/{turn // len(clips)}").shuffle(clips)
+        draw = random.Random(f"{self.seed}/{index}")
+        for attempt in range(_EXCERPTS):
+            clip = draw.choice(clips) if attempt else clips[turn % len(clips)]
+            section = _section(clip, f"{index:05}", edit == "tracked", draw)
+            section = section.model_copy(update={"delivery": self.deliveries[turn % len(self.deliveries)]})
+            scene = Scene(np.stack(list(twin_frames(section))))
+            is_last = attempt >= _EXCERPTS - 2  # where the footage offers nothing else, a rigid copy will do
+            if edit == "tracked" and not is_last and scene.motion.travel(range(len(scene.frames))) < 2 * STILL_TRAVEL:
+                continue
+            for _ in range(_BRIEFS):
+                if made := plan(section, scene, draw_brief("rigid" if is_last else edit, draw), draw):
+                    recipe, forged, truth = made
+                    build = Build(recipe, scene.frames, forged)
+                    truth = build.delivered(truth)
+                    if truth.copy is not None and truth.copy.any():
+                        return build, truth
+        raise InputError(
+            f"pair {index}: no forgery that changes the picture was found in {_EXCERPTS} excerpts, the last of them "
+            f"from {clip.path}; the footage needs things to copy or to hide"
+        )

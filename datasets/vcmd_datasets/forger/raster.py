@@ -1,0 +1,144 @@
+"""Drawing and resampling, in two ways: with OpenCV, or in integer arithmetic that every machine repeats exactly."""
+
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from vcmd_datasets.forger.recipe import Recipe
+from vcmd_datasets.resampling import resize
+
+Window = tuple[slice, slice]
+"""Rows and columns of a frame."""
+Matrix = NDArray[np.float64]
+"""A 3×3 map of ``(column, row, 1)`` from a source to its copy."""
+
+MARGIN = 6
+"""Pixels round a mask that its window holds, for the feather, healing and matching."""
+
+_CORNER_BITS = 4
+_MAP_BITS = 20
+_SAMPLE_BITS = 8
+_FAR = 2**24  # pixels: beyond any frame, and small enough for products of coordinates in 64 bits
+
+
+def fixed(values: ArrayLike, bits: int) -> NDArray[np.int64]:
+    """Round to multiples of 2^-bits. The threshold is off the half, where a float's last digit would decide ties."""
+    return np.floor(np.clip(values, -_FAR, _FAR) * 2**bits + 0.500137).astype(np.int64)
+
+
+class OpenCvRaster:
+    """Its pixels may differ a little between versions of OpenCV.
+
+    Attributes
+    ----------
+    rim
+        How far beyond a box's outermost pixel centres its shape must reach for `fill` to mark them.
+    """
+
+    rim = 0.0
+
+    def shrink(self, frame: NDArray[np.uint8], size: tuple[int, int]) -> NDArray[np.uint8]:
+        """Area averaging to ``(rows, columns)``."""
+        return np.asarray(cv2.resize(frame, size[::-1], interpolation=cv2.INTER_AREA), np.uint8)
+
+    def fill(self, plane: NDArray[np.uint8], corners: NDArray[np.float64]) -> None:
+        """Set to 1 the polygon with these ``(column, row)`` corners."""
+        cv2.fillPoly(plane, [np.rint(corners * 2**_CORNER_BITS).astype(np.int32)], (1,), shift=_CORNER_BITS)
+
+    def window(self, mask: NDArray[np.bool_], matrix: Matrix) -> Window:
+        """A part of the frame that holds the image of ``mask``, and `MARGIN` round it."""
+        return slice(0, mask.shape[0]), slice(0, mask.shape[1])
+
+    def move_mask(
+        self, mask: NDArray[np.bool_], matrix: Matrix, window: Window, backwards: bool = False
+    ) -> NDArray[np.bool_]:
+        """A window of the image of ``mask``, or of its pre-image, by nearest pixels. Beyond the frame is unmarked."""
+        flags = cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP * backwards
+        return cv2.warpAffine(mask.view(np.uint8), matrix[:2], mask.shape[::-1], flags=flags).view(bool)[window]
+
+    def move_pixels(self, frame: NDArray[np.uint8], matrix: Matrix, window: Window) -> NDArray[np.uint8]:
+        """A window of the image of an RGB frame, sampled bilinearly. The frame's border is repeated."""
+        moved = cv2.warpAffine(frame, matrix[:2], frame.shape[1::-1], None, cv2.INTER_LINEAR, cv2.BORDER_REPLICATE)
+        return np.asarray(moved, np.uint8)[window]
+
+    def distance(self, mask: NDArray[np.bool_]) -> NDArray[np.float32]:
+        """From each pixel to the nearest unmarked one."""
+        return np.asarray(cv2.distanceTransform(mask.view(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_PRECISE), np.float32)
+
+
+def _coordinates(matrix: Matrix, window: Window, bits: int) -> list[NDArray[np.int64]]:
+    """The rows and the columns, rounded to 2^-bits, to which ``matrix`` takes a window's pixels. They broadcast."""
+    rows, columns = np.ogrid[window]
+    shift = _MAP_BITS - bits
+    return [
+        ((x * columns if x else 0) + ((y * rows if y else 0) + constant + (1 << shift - 1))) >> shift
+        for x, y, constant in fixed(matrix[1::-1], _MAP_BITS)
+    ]
+
+
+def _gather(image: NDArray[Any], rows: NDArray[np.int64], columns: NDArray[np.int64]) -> NDArray[Any]:
+    height, width = image.shape[:2]
+    return image.reshape(-1, *image.shape[2:]).take(rows.clip(0, height - 1) * width + columns.clip(0, width - 1), 0)
+
+
+class PortableRaster(OpenCvRaster):
+    """Coordinates are rounded once, to fixed point, and all that follows is exact."""
+
+    rim = 0.5
+
+    def shrink(self, frame: NDArray[np.uint8], size: tuple[int, int]) -> NDArray[np.uint8]:
+        return resize(frame, size)
+
+    def fill(self, plane: NDArray[np.uint8], corners: NDArray[np.float64]) -> None:
+        # A pixel is inside if an odd number of edges cross its row at or to the left of its centre.
+        x0, y0 = fixed(corners, _CORNER_BITS).T
+        x1, y1 = np.roll(x0, -1), np.roll(y0, -1)
+        levels = np.arange(len(plane))[:, None] << _CORNER_BITS
+        row, edge = np.nonzero((y0 <= levels) != (y1 <= levels))
+        if row.size:
+            rise = (y1 - y0)[edge]
+            crossing = x0[edge] * rise + (levels[row, 0] - y0[edge]) * (x1 - x0)[edge]
+            column = (-(-crossing // (rise << _CORNER_BITS))).clip(0, plane.shape[1])
+            top, left, right = row[0], column.min(), column.max()
+            toggles = np.zeros((row[-1] + 1 - top, right + 1 - left), np.uint8)
+            np.add.at(toggles, (row - top, column - left), 1)
+            plane[top : row[-1] + 1, left:right] = toggles.cumsum(axis=1, dtype=np.uint8)[:, :-1] & 1
+
+    def window(self, mask: NDArray[np.bool_], matrix: Matrix) -> Window:
+        left, top, width, height = cv2.boundingRect(mask.view(np.uint8))
+        box = np.array([(x, y, 1) for x in (left - 1, left + width) for y in (top - 1, top + height)])
+        corners = fixed(box @ matrix[1::-1].T, 0)
+        first = (corners.min(axis=0) - MARGIN).clip(0, np.subtract(mask.shape, 1))
+        beyond = (corners.max(axis=0) + MARGIN + 1).clip(1, mask.shape)
+        return slice(int(first[0]), int(beyond[0])), slice(int(first[1]), int(beyond[1]))
+
+    def move_mask(
+        self, mask: NDArray[np.bool_], matrix: Matrix, window: Window, backwards: bool = False
+    ) -> NDArray[np.bool_]:
+        rows, columns = _coordinates(matrix if backwards else np.linalg.inv(matrix), window, 0)
+        inside = ((rows >= 0) & (rows < mask.shape[0])) & ((columns >= 0) & (columns < mask.shape[1]))
+        return _gather(mask, rows, columns) & inside
+
+    def move_pixels(self, frame: NDArray[np.uint8], matrix: Matrix, window: Window) -> NDArray[np.uint8]:
+        unit = 1 << _SAMPLE_BITS
+        rows, columns = _coordinates(np.linalg.inv(matrix), window, _SAMPLE_BITS)
+        down, right = ((axis & unit - 1).astype(np.int32)[..., None] for axis in (rows, columns))
+        rows, columns = rows >> _SAMPLE_BITS, columns >> _SAMPLE_BITS
+        if not down.any() and not right.any():
+            return _gather(frame, rows, columns)
+        upper, lower = (
+            _gather(frame, row, columns) * (unit - right) + _gather(frame, row, columns + 1) * right
+            for row in (rows, rows + 1)
+        )
+        return ((upper * (unit - down) + lower * down + unit**2 // 2) >> 2 * _SAMPLE_BITS).astype(np.uint8)
+
+    def distance(self, mask: NDArray[np.bool_]) -> NDArray[np.float32]:
+        # Its square is a whole number. No feather is wider than the limit.
+        return np.sqrt(np.rint(np.square(super().distance(mask).clip(max=200))))
+
+
+def raster(recipe: Recipe) -> OpenCvRaster:
+    """The way that ``recipe`` asks for."""
+    return PortableRaster() if recipe.portable else OpenCvRaster()

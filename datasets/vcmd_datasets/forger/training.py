@@ -1,0 +1,230 @@
+"""A training set of any size, with the edits and deliveries of open100: as a folder, or pair by pair."""
+
+import json
+import multiprocessing
+import os
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from itertools import count as count_from
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from vcmd import InputError
+from vcmd.errors import ResourceError
+from vcmd.resources import single_threaded_libraries
+from vcmd_datasets import footage as published
+from vcmd_datasets.attacks import parse_delivery
+from vcmd_datasets.forger.benchmark import Forgery, labels, require_empty, write_manifest, write_truth
+from vcmd_datasets.forger.building import Build
+from vcmd_datasets.forger.clips import FootageWarning, find_clips, survey_all
+from vcmd_datasets.forger.planning.sampling import SERIES_VERSION, Series
+from vcmd_datasets.forger.recipe import EDITS, Recipe
+from vcmd_datasets.forger.recipe_file import format_recipes, read_recipes
+from vcmd_datasets.storage import atomic_path, atomic_write, read_text, sha256
+from vcmd_datasets.video_cache import PIXEL_VERSION
+
+DELIVERIES = ("crf=18", "crf=23", "crf=28", "upload")
+"""Those of open100."""
+FORMAT_VERSION = 1
+"""Of training.json and the folder that it describes."""
+
+_SETTINGS = "training.json"
+_FRAME_LIMIT = 3000  # of a clip: frames are decoded in order, so a later excerpt would cost minutes
+
+Progress = Callable[[str, float], None]
+
+
+def is_published(footage: str | os.PathLike[str]) -> bool:
+    """Whether ``footage`` names the 30 tuning scenes: ``training``, or ``training=FOLDER``."""
+    return str(footage).partition("=")[0].strip().lower() == "training" and not Path(footage).exists()
+
+
+def _clips(footage: str | os.PathLike[str]) -> list[Path]:
+    if not is_published(footage):
+        return find_clips(Path(footage))
+    location, scenes = str(footage).partition("=")[2].strip(), published.scenes("tuning")
+    folder = (Path(location).expanduser() if location else published.default_folder()).absolute()
+    published.verify("training", folder, published.remote_files(scenes))
+    return [folder / scene for scene in scenes]
+
+
+def _choices(edits: Sequence[str], deliveries: Sequence[str]) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    edits = tuple(edit.strip().lower() for edit in ([edits] if isinstance(edits, str) else edits))
+    if unknown := [edit for edit in edits if edit not in EDITS]:
+        raise InputError(f"unknown edit {unknown[0]!r}; choose from {', '.join(EDITS)}")
+    if not edits or not deliveries:
+        raise InputError("a training set needs at least one edit and one delivery")
+    parsed = map(parse_delivery, [deliveries] if isinstance(deliveries, str) else deliveries)
+    return edits, tuple(delivery.spec if delivery.on_video else "" for delivery in parsed)
+
+
+def _series(
+    footage: str | os.PathLike[str], seed: int, edits: Sequence[str], deliveries: Sequence[str], progress: Progress
+) -> Series:
+    edits, deliveries = _choices(edits, deliveries)
+    clips = survey_all(_clips(footage), _FRAME_LIMIT, progress)
+    if long := [clip.name for clip in clips if clip.shape[0] == _FRAME_LIMIT]:
+        message = f"Only the first {_FRAME_LIMIT} frames are used of {', '.join(long)}; split a clip to use more of it."
+        warnings.warn(message, FootageWarning, stacklevel=3)
+    if "tracked" in edits and not any(clip.moving for clip in clips):
+        if not (edits := tuple(edit for edit in edits if edit != "tracked")):
+            raise InputError(f"{footage}: tracked edits need a moving camera, and no clip has one")
+        warnings.warn("No clip has a moving camera, so there are no tracked edits.", FootageWarning, stacklevel=3)
+    return Series(tuple(clips), seed, edits, deliveries)
+
+
+def training_pairs(
+    footage: str | os.PathLike[str] = "training",
+    count: int | None = None,
+    seed: int = 0,
+    *,
+    edits: Sequence[str] = EDITS,
+    deliveries: Sequence[str] = DELIVERIES,
+    start: int = 0,
+) -> Iterator[Forgery]:
+    """Yield the pairs that `write_training_set` writes, from number ``start`` on: ``count`` of them, or without end.
+
+    The videos' files are in the cache. Each pair's ``recipe`` has its ``clip``, ``edit`` and ``delivery``.
+    """
+    series = _series(footage, seed, edits, deliveries, lambda clip, done: None)
+    for index in count_from(start) if count is None else range(start, start + count):
+        with single_threaded_libraries():
+            build, truth = series.pair(index)
+            pair = Forgery(build.load(forged=True), build.load(forged=False), truth, build.recipe)
+        yield pair
+
+
+def _files(recipe: Recipe) -> dict[str, str]:
+    videos = {side: f"{recipe.name}_{side}{Build(recipe).suffix}" for side in ("forged", "pristine")}
+    return videos | {"mask": f"{recipe.name}_truth.npz"}
+
+
+def _recipe_file(out: Path, index: int) -> Path:
+    return out / f"{index:05}_recipe.toml"
+
+
+def _write_pair(series: Series, index: int, out: Path) -> None:
+    """The recipe comes last, and so marks the pair as complete."""
+    with single_threaded_libraries():
+        build, truth = series.pair(index)
+        for column, name in _files(build.recipe).items():
+            with atomic_path(out / name) as partial:
+                if column == "mask":
+                    write_truth(partial, truth)
+                else:
+                    build.write(column == "forged", partial)
+    atomic_write(_recipe_file(out, index), format_recipes([build.recipe]))
+
+
+def _is_written(out: Path, index: int) -> bool:
+    file = _recipe_file(out, index)
+    return file.exists() and all((out / name).exists() for name in _files(read_recipes(file)[0]).values())
+
+
+def _claim(out: Path, series: Series) -> None:
+    """Record what decides the pairs, or check that ``out`` was started with the same."""
+    settings: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "forger": [SERIES_VERSION, PIXEL_VERSION],
+        "seed": series.seed,
+        "edits": list(series.edits),
+        "deliveries": [delivery or "none" for delivery in series.deliveries],
+        "footage": {clip.name: sha256(clip.path) for clip in series.clips},
+    }
+    if not (file := out / _SETTINGS).exists():
+        atomic_write(file, json.dumps(settings, indent=1) + "\n")
+        return
+    try:
+        differing = [key for key, value in settings.items() if dict(json.loads(read_text(file))).get(key) != value]
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{file}: not the settings of a training set ({error})") from error
+    if differing:
+        raise InputError(
+            f"{out} holds a training set that differs in its {' and '.join(differing)}; choose another folder"
+        )
+
+
+def _write_pairs(series: Series, missing: list[int], out: Path, jobs: int) -> Iterator[None]:
+    """Yields as each is written."""
+    if jobs == 1 or len(missing) < 2:
+        for index in missing:
+            _write_pair(series, index, out)
+            yield
+        return
+    pool = ProcessPoolExecutor(min(jobs, len(missing)), multiprocessing.get_context("spawn"))
+    try:
+        for future in as_completed([pool.submit(_write_pair, series, index, out) for index in missing]):
+            yield future.result()
+    except BrokenProcessPool as error:
+        raise ResourceError(
+            f"a job was killed, perhaps for memory; run again with fewer jobs to resume {out}"
+        ) from error
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def write_training_set(
+    footage: str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    count: int,
+    seed: int = 0,
+    *,
+    edits: Sequence[str] = EDITS,
+    deliveries: Sequence[str] = DELIVERIES,
+    jobs: int = 1,
+    progress: Progress = lambda phase, done: None,
+) -> Path:
+    """Write ``count`` pairs with their truths and recipes, and ``manifest.csv``, whose path is returned.
+
+    Parameters
+    ----------
+    footage
+        A folder of clips; or the 30 tuning scenes, as ``training`` or ``training=FOLDER``.
+    out
+        A new or empty folder, or one that this function wrote with the same footage, seed, edits and deliveries. Its
+        pairs are kept, so a stopped run resumes and a larger ``count`` extends a smaller.
+    edits, deliveries
+        They are crossed evenly; name one twice to double its share. A delivery is whole-video steps, or ``none``.
+    jobs
+        Processes. They are spawned, so a script that asks for several needs ``if __name__ == "__main__"``.
+    progress
+        Called with the name of a phase, and the share of it that is done.
+    """
+    out = Path(out)
+    if count < 1 or jobs < 1:
+        raise InputError(f"count and jobs must be at least 1, not {count} and {jobs}")
+    if not (out / _SETTINGS).is_file():
+        require_empty(out)
+    series = _series(footage, seed, edits, deliveries, lambda clip, done: progress(f"reading {clip}", done))
+    out.mkdir(parents=True, exist_ok=True)
+    _claim(out, series)
+    try:
+        with FileLock(out / ".lock", timeout=0):
+            for leftover in out.glob(".partial-*"):
+                leftover.unlink()
+            missing = [index for index in range(count) if not _is_written(out, index)]
+            for done, _ in enumerate(_write_pairs(series, missing, out, jobs), start=1):
+                progress(f"pair {count - len(missing) + done}/{count}", done / len(missing))
+            return _write_lists(series, out, count)
+    except Timeout:
+        raise InputError(f"{out} is being written by another run") from None
+
+
+def _write_lists(series: Series, out: Path, count: int) -> Path:
+    recipes = [read_recipes(_recipe_file(out, index))[0] for index in range(count)]
+    root = os.path.commonpath([clip.path.parent for clip in series.clips])
+    paths = [recipe.clip for recipe in recipes]
+    scenes = labels(path.relative_to(root).as_posix() if path.is_relative_to(root) else path.name for path in paths)
+    rows = [
+        {"name": recipe.name, **_files(recipe), "kind": recipe.kind, "edit": recipe.edit}
+        | {"clip": scenes[path.relative_to(root).as_posix() if path.is_relative_to(root) else path.name]}
+        | {"delivery": recipe.delivery or "none"}
+        for recipe, path in zip(recipes, paths, strict=True)
+    ]
+    atomic_write(out / "recipes.toml", format_recipes(recipes))
+    write_manifest(out / "manifest.csv", rows)
+    return out / "manifest.csv"
