@@ -9,6 +9,8 @@ from vcmd_datasets.model import Dataset
 DATASETS = {
     "demo": "a small set forged from clips that come with the package; no download",
     "open15": "open15[=FOOTAGE]: 15 forgeries shaped like GRIP; needs `vcmd fetch open15`",
+    "open100": "open100[=FOOTAGE]: 100 edited and compressed forgeries with twins; needs `vcmd fetch open100`",
+    "honest50": "honest50[=FOOTAGE]: open100's 50 clips, whole and untouched, for false alarms",
     "tuning": "tuning[=FOOTAGE]: the set that the reference detectors were tuned on",
     "grip": "grip=FOLDER: a local copy of the paper's dataset",
     "rewind": "rewind=FOLDER: a local copy of REWIND",
