@@ -1,6 +1,7 @@
 """A user's own dataset, listed in a CSV file."""
 
 import csv
+import difflib
 import io
 import os
 import re
@@ -19,8 +20,10 @@ _LABELS = ("clip", "kind", "edit", "delivery")
 _OF_VIDEOS = ("size", "stream", "salvage")
 _OF_MASKS = ("truth", "copy_offset", "polarity", "ignore", "mask_background", "mask_threshold")
 _OPTIONAL = _LABELS + _OF_VIDEOS + _OF_MASKS
+_NEAR_NAMES = {"invert": "polarity", "inverted": "polarity", "void": "ignore", "mask_polarity": "polarity"}
 _CHOICES = {"kind": ("additive", "occlusive"), "truth": ("both", "pasted")}
 _YES, _NO = ("yes", "y", "true", "1", "1.0"), ("", "no", "n", "false", "0", "0.0")
+_MISSING = ("na", "n/a", "#n/a", "nan", "null", "-")  # as R, pandas, spreadsheets and people leave a cell empty
 _DELIMITERS = ",;\t|"
 
 
@@ -30,7 +33,12 @@ def open_manifest(name: str, path: Path) -> FileDataset:
     problems: list[str] = []
     lines: dict[str, int] = {}
     clips: dict[Path, str] = {}
+    spellings: dict[str, str] = {}
+    columns: set[str] = set()
     for line, row, surplus in _rows(path):
+        columns |= row.keys()
+        for column in ("edit", "delivery"):  # so that a change of case does not split a table's group
+            row[column] = spellings.setdefault(_keyword(row[column]), unicodedata.normalize("NFC", row[column]))
         video = unicodedata.normalize("NFC", row["name"])
         faults = [*_faults(row, surplus)]
         if video and lines.setdefault(video, line) != line:
@@ -47,9 +55,9 @@ def open_manifest(name: str, path: Path) -> FileDataset:
                 condition="plain",
                 forged=is_forged,
                 clip=unicodedata.normalize("NFC", clip),
-                kind=row["kind"].lower(),
-                edit=unicodedata.normalize("NFC", row["edit"]),
-                delivery=unicodedata.normalize("NFC", row["delivery"]),
+                kind=row["kind"],
+                edit=row["edit"],
+                delivery=row["delivery"],
                 path=file,
                 size=row["size"] or None if file.suffix.lower() == ".yuv" else None,
                 **of_videos,
@@ -60,7 +68,7 @@ def open_manifest(name: str, path: Path) -> FileDataset:
         ]
     if not samples and not problems:
         raise InputError(f"{path}: the manifest lists no videos")
-    notes, warnings = _notes(name, samples), _warnings(name, samples)
+    notes, warnings = _notes(name, samples), _warnings(name, samples, columns)
     return FileDataset(name, samples, problems, notes, warnings=warnings, folder=path.parent)
 
 
@@ -69,14 +77,14 @@ def _video_settings(row: dict[str, str], faults: list[str]) -> dict[str, Any]:
     stream = re.fullmatch(r"(\d{1,6})(?:[.,]0+)?", row["stream"])  # a column with gaps is saved as floats
     if row["stream"] and not stream:
         faults.append(f"stream must be a stream's number or empty, not {row['stream']!r}")
-    if row["salvage"].lower() not in _YES + _NO:
+    if row["salvage"] not in _YES + _NO:
         faults.append(f"salvage must be yes, no or empty, not {row['salvage']!r}")
-    return {"stream": int(stream[1]) if stream else None, "salvage": row["salvage"].lower() in _YES}
+    return {"stream": int(stream[1]) if stream else None, "salvage": row["salvage"] in _YES}
 
 
 def _mask_settings(row: dict[str, str], faults: list[str]) -> dict[str, Any]:
     """Likewise for its mask."""
-    settings: dict[str, Any] = {"pasted": row["truth"].lower() == "pasted"}
+    settings: dict[str, Any] = {"pasted": row["truth"] == "pasted"}
     try:
         cells = (row[column] for column in ("polarity", "ignore", "mask_background", "mask_threshold"))
         settings["mask_options"] = MaskOptions.parse(*cells)
@@ -93,7 +101,11 @@ def _mask_settings(row: dict[str, str], faults: list[str]) -> dict[str, Any]:
     return settings
 
 
-def _warnings(name: str, samples: list[FileSample]) -> Iterator[str]:
+def _warnings(name: str, samples: list[FileSample], columns: set[str]) -> Iterator[str]:
+    for column in sorted(columns - {*COLUMNS, *_OPTIONAL}):
+        near = difflib.get_close_matches(column, _OF_MASKS, 1, 0.8)
+        if meant := next(iter(near), None) or _NEAR_NAMES.get(column):
+            yield f"The column {column!r} of {name}'s manifest is not read; if it means {meant}, rename it."
     both = [sample.video for sample in samples if sample.mask and not sample.pasted]
     if both and any(sample.pasted for sample in samples):
         yield (
@@ -124,7 +136,7 @@ def _faults(row: dict[str, str], surplus: list[str]) -> Iterator[str]:
     if row["mask"] and not row["forged"]:
         yield "there is a mask but no forged video"
     for column, choices in _CHOICES.items():
-        if row[column].lower() not in ("", *choices):
+        if row[column] not in ("", *choices):
             yield f"{column} must be {', '.join(choices)} or empty, not {row[column]!r}"
 
 
@@ -145,7 +157,13 @@ def _rows(path: Path) -> Iterator[tuple[int, dict[str, str], list[str]]]:
     try:
         for raw in reader:
             cells = [cell.strip() for cell in raw]
-            row = dict.fromkeys(COLUMNS + _OPTIONAL, "") | dict(zip(header, cells, strict=False))
+            row = dict.fromkeys([*COLUMNS, *_OPTIONAL, *header], "") | dict(zip(header, cells, strict=False))
+            row |= {
+                column: ""
+                for column in (*COLUMNS[1:], *_OPTIONAL)
+                if row[column].lower() in _MISSING and not (column in COLUMNS and (path.parent / row[column]).exists())
+            }
+            row |= {column: _keyword(row[column]) for column in ("kind", "stream", "salvage", *_OF_MASKS)}
             comment = bool(cells) and cells[0].startswith("#") and not any(cells[1:])
             if any(cells) and not comment:
                 yield start + reader.line_num, row, [cell for cell in cells[len(header) :] if cell]
@@ -153,18 +171,26 @@ def _rows(path: Path) -> Iterator[tuple[int, dict[str, str], list[str]]]:
         raise InputError(f"{path}, line {start + reader.line_num}: {error}") from error
 
 
+def _keyword(cell: str) -> str:
+    return unicodedata.normalize("NFKC", cell).strip().lower()
+
+
+def _column(cell: str) -> str:
+    return re.sub(r"[\s-]+", "_", _keyword(cell))
+
+
 def _header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
     """The number of the header's line, its delimiter and its names. Titles may stand above it."""
     missing = list(COLUMNS)
     for number, line in enumerate(lines, 1):
         for delimiter in _DELIMITERS:
-            names = [cell.strip().strip('"').strip().lower() for cell in line.split(delimiter)]
+            names = [_column(cell.strip().strip('"')) for cell in line.split(delimiter)]
             absent = [column for column in COLUMNS if column not in names]
             only_pristine = absent == ["forged", "mask"] and set(names) <= {"", *COLUMNS, *_OPTIONAL}
             missing = [] if only_pristine else min(missing, absent, key=len)
             if not missing:
                 cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-                names = [cell.strip().lower() for cell in cells]
+                names = [_column(cell) for cell in cells]
                 if twice := [column for column in COLUMNS + _OPTIONAL if names.count(column) > 1]:
                     raise InputError(f"{path}, line {number}: the column {twice[0]!r} appears twice")
                 return number, delimiter, names

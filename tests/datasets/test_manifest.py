@@ -48,6 +48,7 @@ def test_a_clean_manifest(folder):
         *((CLEAN.replace(",", separator), "utf-8") for separator in (";", "\t", " , ")),
         *((CLEAN.replace("\n", ending), "utf-8") for ending in ("\r\n", "\r", "\n\n,,,\n", ",,\n")),
         (CLEAN.replace("name,forged", '"Name","FORGED"'), "utf-8"),
+        (CLEAN.replace(",,", ",NA,#N/A"), "utf-8"),
         (CLEAN.replace("v/", ".\\v\\"), "utf-8"),
         (CLEAN.replace("é", "e\u0301"), "utf-8"),
         (f"sep=,\nMy videos\n\n{CLEAN}# the end", "utf-8"),
@@ -187,6 +188,14 @@ def test_a_stream_can_be_chosen(folder):
 def test_a_cell_that_is_not_understood_is_an_error(folder, column, cell):
     with pytest.raises(InputError, match=f"line 2: .*'{cell.strip(chr(34))}'"):
         opened(folder, f"name,forged,pristine,mask,{column}\na,v/f2.avi,,m.npy,{cell}")
+
+
+def test_optional_columns_as_people_type_them(folder):
+    text = "name,forged,pristine,mask,Mask Threshold,clip,edit,polarty\na,v/f2.avi,,m.npy,25%,NA,Healed\nb,v/p.avi,,,,NA,healed"
+    dataset = opened(folder, text)
+    assert [(s.clip, s.edit) for s in dataset.samples()] == [("a", "Healed"), ("b", "Healed")]
+    assert dataset.samples()[0].mask_options.threshold == 0.25
+    assert "'polarty' of mine's manifest is not read; if it means polarity" in dataset.warnings[0]
 
 
 def test_mixed_kinds_of_truth_are_warned_of(folder):

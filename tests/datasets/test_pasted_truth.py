@@ -93,6 +93,13 @@ def test_after_compression(tmp_path):
     assert np.array_equal(set_aside(read_video(tmp_path / "a.mp4"), copy), source)
 
 
+def test_the_holes_of_a_speckled_mask_are_not_its_source():
+    forged, source, copy = paste(scene(), shift=(0, 0))
+    region = set_aside(forged, copy & (np.random.default_rng(0).random(SHAPE) < 0.6))
+    assert region[source].mean() > 0.9
+    assert not region[~source].any()
+
+
 def test_two_clones_each_have_their_source():
     once, first, copy = paste(scene(), range(4), 5)
     twice, second, other = paste(once, range(12, 16), 11, (-4, 50))

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from vcmd.resources import single_threaded_libraries
 from vcmd_datasets.source_search import matching, pieces, proposals, timing, turning
 from vcmd_datasets.source_search.matching import POSSIBLE, SURE, Footage, is_whole
-from vcmd_datasets.source_search.pieces import Piece, split
+from vcmd_datasets.source_search.pieces import Piece, filled, split
 from vcmd_datasets.source_search.timing import Link
 from vcmd_datasets.storage import digest, sha256
 from vcmd_datasets.video_cache import toolchain
@@ -46,7 +46,8 @@ def code_key() -> str:
 
 def find_sources(luma: NDArray[np.uint8], mask: NDArray[np.bool_]) -> Found:
     """Search a forged video for the source of each pasted region of ``mask``; both are ``(T, H, W)``."""
-    footage, links, unsure, missing, total = Footage(luma, mask), [], 0, 0, 0
+    pasted = np.stack([filled(frame) for frame in mask])  # or the holes in the speckle would match themselves
+    footage, links, unsure, missing, total = Footage(luma, pasted), [], 0, 0, 0
     unshaded = None
     with single_threaded_libraries():
         for piece in split(mask):
@@ -55,7 +56,7 @@ def find_sources(luma: NDArray[np.uint8], mask: NDArray[np.bool_]) -> Found:
             for _ in range(_ROUNDS):
                 path = _trace(footage, piece, frames)
                 if path.detail < SURE:  # a healing brush keeps the detail and replaces the shading
-                    unshaded = unshaded or Footage(_without_shading(luma), mask)
+                    unshaded = unshaded or Footage(_without_shading(luma), pasted)
                     path = max(path, _trace(unshaded, piece, frames), key=lambda path: path.detail)
                 if path.detail < POSSIBLE:
                     break

@@ -18,7 +18,7 @@ Floats = NDArray[np.floating[Any]]
 IDENTITY = np.eye(2, 3)
 NO_MATCH = 4.0
 """The cost of a place that shows too little to be compared."""
-SURE, POSSIBLE = 0.65, 0.35
+SURE, POSSIBLE = 0.65, 0.3
 """The `Footage.detail` of a match that is beyond doubt, and of one that may be chance."""
 SLIVER = 0.02
 """The least share of a source that is still found when the copy covers the rest."""

@@ -32,17 +32,22 @@ class Piece:
 
     def region(self, frame: int) -> NDArray[np.bool_]:
         """Its pixels in one frame, with the speckle filled."""
-        import cv2
-
         rows, columns = self.mask.shape[1:]
         own = (self.cells[frame] == self.number).repeat(_CELL, 0).repeat(_CELL, 1)[:rows, :columns] & self.mask[frame]
-        padded = np.pad(own, len(_SPECKLE)).view(np.uint8)  # or the gap to a near border would be filled too
-        closed = cv2.morphologyEx(padded, cv2.MORPH_CLOSE, _SPECKLE)
-        return np.asarray(closed[len(_SPECKLE) : -len(_SPECKLE), len(_SPECKLE) : -len(_SPECKLE)] > 0)
+        return filled(own)
 
     def patch(self, luma: NDArray[np.uint8], frame: int) -> Patch:
         """Its samples in one frame."""
         return Patch.of(luma, frame, self.region(frame))
+
+
+def filled(marks: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """One frame's marks with their speckle filled."""
+    import cv2
+
+    margin = len(_SPECKLE)  # or the gap to a near border would be filled too
+    closed = cv2.morphologyEx(np.pad(marks, margin).view(np.uint8), cv2.MORPH_CLOSE, _SPECKLE)
+    return np.asarray(closed[margin:-margin, margin:-margin] > 0)
 
 
 def split(mask: NDArray[np.bool_]) -> list[Piece]:

@@ -18,6 +18,7 @@ _CLEARLY_BETTER = 0.6  # of the cost: what a freer account must reach to replace
 _LONGEST_SKIP = 4  # frames that a copy played faster may leave out
 _SAME_CHANGES = 0.15  # the least correlation of frame differences that is not chance
 _EXACT_CHANGES = 0.97
+_ON_LINE = 0.6  # of the frames
 _DRIFT = 2  # pixels a frame by which a tracked source may leave its course
 
 Line = tuple[Matrix | None, int, int]
@@ -50,13 +51,19 @@ def follow(footage: Footage, patches: list[Patch], matches: list[Match]) -> Trac
         patches = [_rim_too(footage, patch, matches[0].patch.least) for patch in patches]
     lines = _lines(footage, patches, matches)
     path = _reordered(footage, patches, *lines[0])
+    _, rate, start = lines[0]
+    # A few frames that match elsewhere may do so by the codec's doing, so they keep their place on the line too.
+    kept = np.mean([match.source == start + rate * match.patch.frame for match in path]) > _ON_LINE
     tracked = min(
         (_tracked(footage, patches, match, rate, path) for match, rate in product(matches[:3], _RATES)), key=_mean_cost
     )
     if _mean_cost(tracked) < _CLEARLY_BETTER * _mean_cost(path):
-        path, lines = tracked, []
+        path, lines, kept = tracked, [], False
     others = _by_changes(footage, path)
-    ties = [*([] if others is None else [*lines[1:], *others]), *_under_itself(footage, path[len(path) // 2])]
+    ties = [
+        *([] if others is None else [*lines[0 if kept else 1 :], *others]),
+        *_under_itself(footage, path[len(path) // 2]),
+    ]
     seen = [match for match in path if match.cost < NO_MATCH]
     if not seen:
         return Trace([], 0.0, [])
