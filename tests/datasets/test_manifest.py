@@ -191,8 +191,8 @@ def test_a_cell_that_is_not_understood_is_an_error(folder, column, cell):
 
 
 def test_optional_columns_as_people_type_them(folder):
-    text = "name,forged,pristine,mask,Mask Threshold,clip,edit,polarty\na,v/f2.avi,,m.npy,25%,NA,Healed\nb,v/p.avi,,,,NA,healed"
-    dataset = opened(folder, text)
+    header = "name,forged,pristine,mask,Mask Threshold,clip,edit,polarty"
+    dataset = opened(folder, f"{header}\na,v/f2.avi,,m.npy,25%,NA,Healed\nb,v/p.avi,,,,NA,healed")
     assert [(s.clip, s.edit) for s in dataset.samples()] == [("a", "Healed"), ("b", "Healed")]
     assert dataset.samples()[0].mask_options.threshold == 0.25
     assert "'polarty' of mine's manifest is not read; if it means polarity" in dataset.warnings[0]

@@ -33,8 +33,6 @@ __all__ = [
 ]
 
 _NOTHING_STATED = MaskOptions()
-_NOISE_LEVEL = 16  # of 255: compression leaves levels below this around every edge
-_MARKED_SHARE = 0.4  # of the brightest level: under a half, so that a mid-grey label beside a white one is kept
 
 
 class MaskWarning(UserWarning):
@@ -104,19 +102,9 @@ def mask_key(path: Path, options: MaskOptions = _NOTHING_STATED) -> str:
 
 
 def read_labels(path: Path) -> NDArray[Any]:
-    """The values that a detector's file or folder holds, ``(T, H, W)``. They may be grades, so none is interpreted.
-
-    Videos and lossy images that show compression noise are thresholded.
-    """
+    """The values of a MAT, ``.npy`` or ``.npz`` file as stored, frames first. They may be a detector's grades."""
     with _refusing(path):
-        if path.suffix.lower() in arrays.SUFFIXES and not path.is_dir():
-            return arrays.read_array(path)
-        stack = pictures.open_pictures(path)
-        levels = np.stack([picture.levels() for picture in stack])
-    noisy = (stack.noise or not path.is_dir()) and (peak := levels.max()) >= _NOISE_LEVEL
-    if noisy and any(((frame > 0) & (frame < _NOISE_LEVEL)).any() for frame in levels):
-        return levels > int(_MARKED_SHARE * peak)
-    return levels
+        return arrays.read_array(path)
 
 
 @contextmanager

@@ -62,8 +62,6 @@ class Picture:
         levels = self.colours
         if levels.ndim == 3:
             levels = np.maximum(np.maximum(levels[..., 0], levels[..., 1]), levels[..., 2])
-        if self.indices is not None and not levels[self.indices == 0].any():
-            levels = self.indices
         return levels if self.alpha is None else levels * (self.alpha > 0)
 
     def holds(self, label: Label) -> NDArray[np.bool_]:

@@ -53,7 +53,7 @@ def follow(footage: Footage, patches: list[Patch], matches: list[Match]) -> Trac
     path = _reordered(footage, patches, *lines[0])
     _, rate, start = lines[0]
     # A few frames that match elsewhere may do so by the codec's doing, so they keep their place on the line too.
-    kept = np.mean([match.source == start + rate * match.patch.frame for match in path]) > _ON_LINE
+    kept = sum(match.source == start + rate * match.patch.frame for match in path) > _ON_LINE * len(path)
     tracked = min(
         (_tracked(footage, patches, match, rate, path) for match, rate in product(matches[:3], _RATES)), key=_mean_cost
     )
@@ -61,7 +61,8 @@ def follow(footage: Footage, patches: list[Patch], matches: list[Match]) -> Trac
         path, lines, kept = tracked, [], False
     others = _by_changes(footage, path)
     ties = [
-        *([] if others is None else [*lines[0 if kept else 1 :], *others]),
+        *(lines[:1] if kept else []),
+        *([] if others is None else [*lines[1:], *others]),
         *_under_itself(footage, path[len(path) // 2]),
     ]
     seen = [match for match in path if match.cost < NO_MATCH]
