@@ -1,9 +1,8 @@
-"""`vcmd detect`: its summary, its four files, its output folder, and its report in a real browser."""
+"""`vcmd detect`: its summary, its four files, and its output folder."""
 
 import dataclasses
 import hashlib
 import json
-import shutil
 from fractions import Fraction
 
 import av
@@ -11,38 +10,13 @@ import numpy as np
 import pytest
 
 import vcmd
+from detect_kit import CLONE, SHAPE, command, contents, found, pixels
 from vcmd import Clone, Detection, Region
-from vcmd.video import iter_rgb, write_video
+from vcmd.video import decoding, iter_rgb, write_video
 from vcmd_bench import progress
-from vcmd_bench.cli import main
-from vcmd_bench.inspection import excerpts, outputs
+from vcmd_bench.inspection import alignment, examination, outputs, thumbnails
 from vcmd_bench.inspection.case import timecode
-
-SHAPE = 24, 65, 97
-CLONE = Clone(
-    first=Region((2, 10), (5, 10, 29, 34)),
-    second=Region((14, 22), (20, 60, 44, 84)),
-    offset=(12, 15, 50),
-    rotation=90,
-    mirrored=True,
-    reversed=True,
-    score=np.float32(2.5),
-    evidence={"error": np.float32(0.25), "odd<b>": float("nan")},
-)
-
-
-def pixels():
-    """Grey, with a patch whose level counts the frames and whose corners show how it is turned; and its clone."""
-    video = np.full(SHAPE, 100, np.uint8)
-    video[2:10, 5:29, 10:34] = np.arange(20, 180, 20)[:, None, None]
-    video[2:10, 5:13, 10:18] = 0
-    video[2:10, 5:13, 26:34] = 255
-    video[14:22, 20:44, 60:84] = np.rot90(video[2:10, 5:29, 10:34][::-1, :, ::-1], axes=(1, 2))
-    return video
-
-
-def found(*clones):
-    return Detection(True, 2.5, mask=pixels() != 100, clones=clones)
+from video_files import grouped, packets, scene
 
 
 @pytest.fixture
@@ -64,15 +38,9 @@ def run(video, out, capsys, monkeypatch):
     def run(detection, *options, video=video):
         if detection is not None:
             monkeypatch.setattr(vcmd, "detect", lambda *_, **__: detection)
-        with pytest.raises(SystemExit) as stop:
-            main(["detect", str(video), "--detector", "bestagini", "--out", str(out), *options])
-        return stop.value.code, "".join(capsys.readouterr())
+        return command(capsys, video, "--out", out, *options)
 
     return run
-
-
-def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
 def test_findings_are_printed_and_recorded(run, video, out):
@@ -103,7 +71,7 @@ def test_the_overlay_keeps_every_frame_and_tints_only_the_mask(run, out):
     np.testing.assert_array_equal(tinted, found().mask[:, 22, 22])
 
 
-def test_timecodes_follow_a_variable_frame_rate(run, tmp_path):
+def test_timecodes_and_the_overlay_follow_a_variable_frame_rate(run, tmp_path, out):
     path = tmp_path / "uneven.mkv"
     with av.open(str(path), "w") as container:
         stream = container.add_stream("ffv1", 25, width=SHAPE[2], height=SHAPE[1], pix_fmt="gray")
@@ -113,6 +81,7 @@ def test_timecodes_follow_a_variable_frame_rate(run, tmp_path):
             container.mux(stream.encode(frame))
         container.mux(stream.encode())
     assert "frames 14–21 (00:00:02.560 to 00:00:02.840)" in run(found(CLONE), video=path)[1]
+    assert vcmd.open_video(out / "overlay.mp4").timestamps == pytest.approx(vcmd.open_video(path).timestamps)
 
 
 def test_timecodes_carry():
@@ -166,7 +135,7 @@ def test_a_failed_run_leaves_the_earlier_one_whole(run, out, monkeypatch):
     def full_disk(*_, **__):
         raise OSError("No space left on device")
 
-    monkeypatch.setattr(np, "savez_compressed", full_disk)
+    monkeypatch.setattr(outputs, "write_mask", full_disk)
     assert run(found())[0] == 2 and contents(out) == before
 
 
@@ -181,6 +150,8 @@ def test_a_failed_run_leaves_the_earlier_one_whole(run, out, monkeypatch):
         (["--memory", "lots"], "not a size"),
         (["--memory", "1MB"], "needs"),
         (["--threads", "0"], "at least 1"),
+        (["--resolution", "720"], "no parameter 'resolution'"),
+        (["--stream", "3"], "no video stream 3"),
     ],
 )
 def test_bad_options_are_refused(run, out, options, cause):
@@ -208,49 +179,73 @@ def test_progress_without_a_terminal_gives_the_time_left(monkeypatch, capsys):
 def test_frames_are_paired_by_direction_and_speed(second, speed, backwards, partners):
     box, shift = CLONE.first.box, (sum(second) - 4) / 2
     clone = Clone(Region((0, 4), box), Region(second, box), (shift, 0, 0), reversed=backwards, speed=speed)
-    assert excerpts.paired_frames(clone) == list(enumerate(partners))
+    assert alignment.paired_frames(clone) == list(enumerate(partners))
 
 
-@pytest.fixture
-def page():
-    playwright = pytest.importorskip("playwright.sync_api")
-    if (chromium := shutil.which("chromium")) is None:
-        pytest.skip("needs chromium on PATH")
-    quiet = ["background-networking", "component-update", "sync", "quic"]
-    with playwright.sync_playwright() as driver:
-        arguments = [*(f"--disable-{name}" for name in quiet), "--no-first-run"]
-        yield driver.chromium.launch(executable_path=chromium, args=arguments).new_page()
+def test_the_verdict_shows_the_threshold_and_what_was_searched_but_not_the_detector(run, out):
+    limits = vcmd.Searched(rows=32, columns=48, smallest_side=40, fewest_frames=5)
+    _, text = run(Detection(False, 0.396, threshold=1.0, searched=limits, rarity="Most footage scores more."))
+    assert text.splitlines()[1] == "No copy-move found" and "bestagini" not in text.split("Open")[0]
+    for said in (text, (out / "report.html").read_text("utf-8")):
+        assert "Score 0.396, against a threshold of 1 " in said and "Most footage scores more." in said
+        assert "48×32, reduced from 97×65" in said and "About 40×40 pixels, for 5 frames" in said
+        assert "None in this file (ffvhuff" in said and said.count("does not prove that") == 1
+    result = json.loads((out / "result.json").read_bytes())
+    assert (result["threshold"], result["searched"]["smallest_side"], result["detector_version"]) == (1, 40, 1)
 
 
-def shown(player):
-    """Both canvases, as 8 × 8 grey levels."""
-    script = """canvases => canvases.map(c => [...Array(64).keys()].map(i => c.getContext("2d").getImageData(
-        (i % 8 + 0.5) * c.width / 8, ((i >> 3) + 0.5) * c.height / 8, 1, 1).data[0]))"""
-    return np.reshape(player.locator("canvas").evaluate_all(script), (2, 8, 8))
+def test_damage_is_refused_or_salvaged_with_notices_everywhere(run, out, tmp_path):
+    path = grouped(tmp_path / "a.ts", scene(24, 64, 96))
+    data, place = path.read_bytes(), packets(path)[9][0] + 188
+    path.write_bytes(data[:place] + data[place + 188 :])
+    status, text = run(None, video=path)
+    assert status == 2 and "--salvage" in text and not out.exists()
+    status, text = run(None, "--salvage", video=path)
+    result, report = json.loads((out / "result.json").read_bytes()), (out / "report.html").read_text("utf-8")
+    assert status == 0 and result["damaged"] == [[9, 16]] and 'class="bar damaged"' in report
+    assert len(result["notices"]) == 2 and all(notice in text and notice in report for notice in result["notices"])
 
 
-def test_the_report_plays_both_regions_in_step(run, video, out, page, monkeypatch):
-    monkeypatch.setattr(excerpts, "MAX_STEPS", 4)
-    run(found(*[CLONE] * 60))
-    problems, requests = [], []
-    page.on("pageerror", lambda error: problems.append(error))
-    page.on("request", lambda request: requests.append(request.url))
-    page.goto((out / "report.html").as_uri())
-    assert page.inner_text("h1") == video.name and "odd<b>" in page.inner_text(".evidence")
-    assert hashlib.sha256(video.read_bytes()).hexdigest() in page.inner_text("#provenance")
-    assert (page.locator(".finding").count(), page.locator(".player").count()) == (60, outputs.MAX_PLAYED)
-    assert "All 60" in page.inner_text("#capped")
+def test_the_overlay_keeps_the_pixel_aspect(run, out, tmp_path):
+    write_video(path := tmp_path / "wide.mp4", pixels(), codec="libx264", pixel_aspect=Fraction(4, 3))
+    run(found(CLONE), video=path)
+    assert vcmd.open_video(out / "overlay.mp4").pixel_aspect == Fraction(4, 3)
 
-    player = page.locator(".player").first
-    assert "4 of the 8 pairs" in player.inner_text()
-    player.get_by_label("Position").fill("1")
-    assert player.locator("output").all_inner_texts() == ["frame 4, 00:00:00.160", "frame 19, 00:00:00.760"]
-    first, second = shown(player)
-    assert abs(first[4, 4] - 60) < 8 and abs(second[4, 4] - 60) < 8
-    assert np.abs(first - second).max() > 100
-    player.get_by_label("Turn B to match A").check()
-    assert np.abs(np.subtract(*shown(player))).max() < 50
 
-    player.get_by_role("button", name="Play").click()
-    page.wait_for_function("document.querySelector('output').textContent.startsWith('frame 7')")
-    assert not problems and [url for url in requests if not url.startswith("data:")] == [page.url]
+@pytest.mark.parametrize("threads", ["1", "2"])
+def test_a_long_video_is_decoded_once_and_its_overlay_reduced(run, out, tmp_path, monkeypatch, threads):
+    monkeypatch.setattr(thumbnails, "LONG_PIXELS", 1000)
+    monkeypatch.setattr(thumbnails, "MAX_SIDE", 50)
+    monkeypatch.setattr(outputs.overlay, "_draw_label", lambda *_: None)  # they would cover so small a frame
+    frames = np.pad(pixels(), ((0, 176), (0, 0), (0, 0)), constant_values=100)
+    write_video(path := tmp_path / "long.avi", frames)
+    fed, feed = [], decoding.Decoder.feed
+    monkeypatch.setattr(decoding.Decoder, "feed", lambda *given: fed.append(1) or feed(*given))
+    mask = vcmd.SparseFrames.from_dense(frames != 100)
+    assert run(dataclasses.replace(found(CLONE), mask=mask), "--threads", threads, video=path)[0] == 0
+    assert len(fed) < 200 + 40
+    overlay, shown = vcmd.open_video(out / "overlay.mp4"), sorted({*range(0, 200, 5), *mask.marked, 199})
+    assert overlay.shape == (len(shown), 32, 48) and overlay.timestamps == pytest.approx(np.array(shown) / 25)
+    tinted = overlay.rgb[:, 12, 11, 0].astype(int) - overlay.rgb[:, 12, 11, 1] > 40
+    np.testing.assert_array_equal(tinted, mask[shown][:, 24, 22])
+    assert "reduced to 48×32" in (out / "report.html").read_text("utf-8")
+
+
+def test_the_first_run_says_that_it_is_compiling(run, monkeypatch):
+    monkeypatch.setattr(examination.warmup, "prepare", lambda _, on_compile: on_compile())
+    assert "Compiling the detector" in run(found())[1]
+    assert "Compiling" not in run(found(), "--memory", "1MB")[1]
+
+
+def test_the_difference_of_a_copy_vanishes_even_where_it_has_drifted():
+    first = scene(1, 60, 60)[0]
+    second, inside = np.roll(first, (1, 2), (0, 1)), np.pad(np.ones((40, 40), np.uint8), 10)
+    assert np.abs(first.astype(int) - second).mean() > 10
+    assert alignment.difference(first, second, inside, np.eye(3))[1] < 0.5
+
+
+def test_a_held_frame_is_paired_with_every_frame_of_its_copy(run):
+    clone = Clone(Region((3, 4), CLONE.first.box), Region((10, 13), CLONE.first.box), (8, 0, 0), speed=0)
+    assert alignment.paired_frames(clone) == [(3, 10), (3, 11), (3, 12)]
+    status, text = run(found(dataclasses.replace(clone, best_pair=(3, 12), best_matrix=((1, 0, 0), (0, 1, 0)))))
+    assert status == 0 and "in the same place, one frame, held" in text

@@ -1,6 +1,5 @@
-"""``vcmd detect``: check one video."""
+"""``vcmd detect``: check videos."""
 
-import os
 import re
 from pathlib import Path
 from typing import Annotated
@@ -11,6 +10,8 @@ import vcmd
 from vcmd import resources
 from vcmd.detectors import DEFAULT_DETECTOR
 
+_MAX_NAMED = 5
+
 
 def _parse_frames(text: str) -> tuple[int, int | None]:
     match = re.fullmatch(r"\s*(\d*)\s*:\s*(\d*)\s*", text)
@@ -20,11 +21,19 @@ def _parse_frames(text: str) -> tuple[int, int | None]:
 
 
 def detect(
-    video: Annotated[Path, typer.Argument(help="A video file, a folder of frames, raw YUV or .npy.")],
-    detector: Annotated[str, typer.Option(metavar="NAME", help=", ".join(vcmd.DETECTORS) + ".")] = DEFAULT_DETECTOR,
+    videos: Annotated[
+        list[Path], typer.Argument(help="Video files, folders of videos, folders of frames, raw YUV or .npy.")
+    ],
+    detector: Annotated[
+        str, typer.Option(metavar="SPEC", help=", ".join(vcmd.DETECTORS) + ", or a plug-in as for vcmd bench.")
+    ] = DEFAULT_DETECTOR,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")] = Path("vcmd-findings"),
     frames: Annotated[
         str | None, typer.Option(metavar="A:B", help="Look only for matches of frames A to B-1, in the whole video.")
+    ] = None,
+    resolution: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Search at up to N pixels on the shorter side. More finds smaller copies."),
     ] = None,
     seed: Annotated[int, typer.Option(help="One seed gives one result, on any number of threads.")] = 0,
     threads: Annotated[int | None, typer.Option(help="By default, every core.")] = None,
@@ -32,50 +41,56 @@ def detect(
         str | None, typer.Option(metavar="SIZE", help="Budget, such as 6GB. By default, a share of the machine's.")
     ] = None,
     size: Annotated[str | None, typer.Option(metavar="WxH", help="Frame size of raw YUV.")] = None,
+    stream: Annotated[
+        int | None, typer.Option(metavar="N", help="The video stream to read. By default, the one a player shows.")
+    ] = None,
+    salvage: Annotated[
+        bool, typer.Option("--salvage", help="Read what decodes of a damaged video, and report the damage.")
+    ] = False,
 ) -> None:
-    """Check one video for copy-moves.
+    """Check videos for copy-moves.
 
-    Prints the findings and writes result.json, mask.npz, overlay.mp4 and report.html. The exit status is 0 whether or
-    not anything is found.
+    Prints the findings and writes result.json, mask.npz, overlay.mp4 and report.html. Several videos get a folder
+    each, and a summary. The exit status is 0 whether or not anything is found, and 2 if a video cannot be checked.
     """
-    from vcmd.video import iter_rgb, open_video
-    from vcmd_bench.inspection import folder, wording
-    from vcmd_bench.inspection.case import Case
-    from vcmd_bench.inspection.outputs import write_outputs
-    from vcmd_bench.progress import progress
-    from vcmd_datasets.storage import sha256
+    from vcmd_bench.inspection import batch, discovery, folder, wording
+    from vcmd_bench.inspection.examination import Settings, examine, printable
+    from vcmd_bench.progress import say
 
-    # Whatever can be refused is refused before the video is decoded.
-    parameters = vcmd.parameters(detector)
-    bounds = None if frames is None else _parse_frames(frames)
-    threads, budget = resources.thread_count(threads), resources.memory_budget(memory)
-    source = open_video(video, size=size)
-    with folder.staged(out, video) as stage:
-        with progress("Reading"):
-            digest, length = sha256(video), len(source.luma)
-        section = bounds and (bounds[0], bounds[1] or length)
-        with progress("Detecting") as report:
-            try:
-                detection = vcmd.detect(
-                    source.luma, detector, seed, section=section, threads=threads, memory=budget, progress=report
-                )
-            except vcmd.InputError as error:
-                raise vcmd.InputError(f"{video}: {error}") from None
-        del source.luma
-        case = Case(
-            name=os.fsencode(video.absolute().name).decode(errors="replace"),
-            sha256=digest,
-            shape=source.shape,
-            fps=source.fps,
-            timestamps=source.timestamps,
-            detector=detector,
-            parameters=parameters,
-            seed=seed,
-            section=section,
-            detection=detection,
-        )
-        typer.echo("\n".join(wording.summary(case)))
-        with progress("Writing") as report:
-            write_outputs(stage, case, iter_rgb(video, size=size), report)
-    absent = f"; {detector} does not localize, so there is no {folder.MASK}" if detection.mask is None else ""
-    typer.echo(f"\nOpen {typer.format_filename(out / folder.REPORT)}{absent}")
+    # Whatever can be refused is refused before a video is decoded.
+    threads, plugin = resources.thread_count(threads), None
+    overrides = {} if resolution is None else {"resolution": resolution}
+    if detector in vcmd.DETECTORS:
+        vcmd.parameters(detector, **overrides)
+    else:
+        from vcmd_bench.execution.single import prepare_detector
+
+        plugin = prepare_detector(detector, threads)
+        if frames is not None or overrides:
+            raise vcmd.InputError("--frames and --resolution apply only to a built-in detector given by its name")
+    settings = Settings(
+        detector=detector,
+        plugin=plugin,
+        overrides=overrides,
+        section=None if frames is None else _parse_frames(frames),
+        seed=seed,
+        threads=threads,
+        budget=resources.memory_budget(memory),
+        size=size,
+        stream=stream,
+        salvage=salvage,
+    )
+    found = discovery.find_videos(videos)
+    if found.skipped:
+        names = [printable(path.name) for path in found.skipped[:_MAX_NAMED]]
+        more = f" and {len(found.skipped) - len(names)} more" * (len(found.skipped) > len(names))
+        say(f"Left out; name them to have them checked: {', '.join(names)}{more}")
+    if len(videos) == 1 and found.videos == videos:
+        case = examine(videos[0], out, settings, lambda case: typer.echo("\n".join(wording.summary(case))))
+        absent = f"; {case.detector} does not localize, so there is no {folder.MASK}" if case.mask is None else ""
+        typer.echo(f"\nOpen {typer.format_filename(out / folder.REPORT)}{absent}")
+        return
+    rows = batch.check_all(found, out, settings)
+    typer.echo(f"\nOpen {typer.format_filename(out / folder.SUMMARY_HTML)}")
+    if failed := sum(row.status == "error" for row in rows):
+        raise vcmd.InputError(f"{failed} of {len(rows)} videos could not be checked; the summary says why")

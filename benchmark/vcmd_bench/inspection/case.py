@@ -1,7 +1,10 @@
 """One video's examination, and its record in result.json."""
 
 import dataclasses
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +12,8 @@ import pydantic_core
 from numpy.typing import NDArray
 
 import vcmd
+from vcmd.video import Compression
+from vcmd.video.source import spans
 
 FORMAT = "vcmd-findings"
 FORMAT_VERSION = 1
@@ -26,6 +31,10 @@ class Case:
         Each frame's time in seconds after the first.
     section
         ``(start, stop)`` if only those frames' matches were looked for.
+    meanings
+        What each name in a clone's evidence means.
+    notices, damaged, compression, pixel_aspect
+        As on `vcmd.Video`.
     """
 
     name: str
@@ -33,11 +42,39 @@ class Case:
     shape: tuple[int, int, int]
     fps: float
     timestamps: NDArray[np.float64]
+    pixel_aspect: Fraction
+    notices: tuple[str, ...]
+    damaged: tuple[int, ...]
+    compression: Compression
+    stream: int | None
+    salvage: bool
     detector: str
+    detector_version: int | None
+    meanings: dict[str, str]
     parameters: dict[str, Any]
     seed: int
     section: tuple[int, int] | None
     detection: vcmd.Detection
+
+    @property
+    def duration(self) -> float:
+        """Seconds, with the last frame's own."""
+        return float(self.timestamps[-1]) + 1 / self.fps
+
+    @cached_property
+    def mask(self) -> vcmd.SparseFrames | None:
+        """The detection's mask, however it was given."""
+        mask = self.detection.mask
+        return mask if mask is None or isinstance(mask, vcmd.SparseFrames) else vcmd.SparseFrames.from_dense(mask)
+
+    @property
+    def marked(self) -> list[int]:
+        """The frames in which the mask marks anything."""
+        return [] if self.mask is None else self.mask.marked
+
+    def is_damaged(self, index: int) -> bool:
+        """Whether that frame is among the `damaged`."""
+        return bisect_left(self.damaged, index) < bisect_right(self.damaged, index)
 
     def seconds(self, region: vcmd.Region) -> tuple[float, float]:
         """The times of a region's first and last frames."""
@@ -68,6 +105,11 @@ def result_json(case: Case, files: dict[str, str]) -> bytes:
         "vcmd_version": vcmd.__version__,
         "detected": bool(case.detection.detected),
         "score": case.detection.score,
+        "threshold": case.detection.threshold,
+        "rarity": case.detection.rarity,
+        "searched": case.detection.searched,
+        "notices": case.notices,
+        "damaged": spans(case.damaged),
         "clones": [_clone_record(case, clone) for clone in case.detection.clones],
         "video": {
             "name": case.name,
@@ -76,12 +118,23 @@ def result_json(case: Case, files: dict[str, str]) -> bytes:
             "rows": rows,
             "columns": columns,
             "fps": case.fps,
+            "seconds": case.duration,
+            "pixel_aspect": float(case.pixel_aspect),
+            "compression": case.compression,
         },
         "detector": case.detector,
+        "detector_version": case.detector_version,
         "parameters": case.parameters,
         "seed": case.seed,
         "section": case.section,
+        "stream": case.stream,
+        "salvage": case.salvage,
         "timings": case.detection.timings,
         "files": files,
     }
+    return to_json(record)
+
+
+def to_json(record: dict[str, Any]) -> bytes:
+    """Strict JSON, in which a number that is not finite is null."""
     return pydantic_core.to_json(record, indent=2, inf_nan_mode="null", fallback=lambda scalar: scalar.item()) + b"\n"

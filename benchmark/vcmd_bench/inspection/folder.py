@@ -3,7 +3,8 @@
 import json
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 from vcmd import InputError
@@ -11,53 +12,76 @@ from vcmd_bench.inspection.case import FORMAT, FORMAT_VERSION
 from vcmd_datasets.storage import sha256
 
 RESULT, MASK, OVERLAY, REPORT = "result.json", "mask.npz", "overlay.mp4", "report.html"
-_COMPANIONS = MASK, OVERLAY, REPORT
+SUMMARY_JSON, SUMMARY_CSV, SUMMARY_HTML = "summary.json", "summary.csv", "summary.html"
 
 
-def _earlier_files(folder: Path) -> dict[str, str] | None:
-    """The hashes that an earlier run recorded of its files; None if ``folder`` holds no result of one."""
-    try:
-        record = json.loads((folder / RESULT).read_bytes())
-        if record["format"] != FORMAT:
-            return None
-        newer, files = record["format_version"] > FORMAT_VERSION, dict(record.get("files", {}))
-    except (OSError, ValueError, LookupError, TypeError):
-        return None
-    if newer:
-        raise InputError(f"{folder / RESULT}: written by a newer vcmd; upgrade, or choose another folder with --out")
-    return files
+@dataclass(frozen=True)
+class Files:
+    """Files that are written together: a JSON ``record`` of this format, which holds its ``companions``' hashes."""
+
+    record: str
+    format: str
+    version: int
+    companions: tuple[str, ...]
 
 
-def check_folder(folder: Path, video: Path) -> None:
-    """Refuse a folder in which writing the outputs would lose the video, or a file that no earlier run wrote."""
+FINDINGS = Files(RESULT, FORMAT, FORMAT_VERSION, (MASK, OVERLAY, REPORT))
+SUMMARY = Files(SUMMARY_JSON, "vcmd-summary", 1, (SUMMARY_CSV, SUMMARY_HTML))
+
+
+def _earlier_record(folder: Path, files: Files) -> tuple[bool, dict[str, str]] | None:
+    """Whether an earlier run's record is too new, and its hashes; None if ``folder`` holds no such record."""
+    with suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
+        record = json.loads((folder / files.record).read_bytes())
+        if record["format"] == files.format:
+            return record["format_version"] > files.version, dict(record.get("files", {}))
+    return None
+
+
+def holds_outputs(folder: Path) -> bool:
+    """Whether ``vcmd detect`` has written to ``folder``."""
+    return any(_earlier_record(folder, files) for files in (FINDINGS, SUMMARY))
+
+
+def check_folder(folder: Path, video: Path | None, files: Files = FINDINGS) -> None:
+    """Refuse a folder in which writing ``files`` would lose the video, or a file that no earlier run wrote."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: --out must be a folder, and this is a file")
-    if folder.resolve().is_relative_to(video.resolve()):
+    if video is not None and folder.resolve().is_relative_to(video.resolve()):
         raise InputError(f"{folder}: writing here would change {video}; choose another folder with --out")
-    earlier = _earlier_files(folder)
-    for name in (RESULT, *_COMPANIONS):
+    earlier = _earlier_record(folder, files)
+    if earlier and earlier[0]:
+        raise InputError(
+            f"{folder / files.record}: written by a newer vcmd; upgrade, or choose another folder with --out"
+        )
+    for name in (files.record, *files.companions):
         path = folder / name
         if not path.exists():
             continue
-        if path.samefile(video):
+        if video is not None and path.samefile(video):
             raise InputError(f"{path}: the video itself would be replaced; choose another folder with --out")
-        if earlier is None or (name != RESULT and earlier.get(name) != sha256(path)):
+        if earlier is None or (name != files.record and earlier[1].get(name) != sha256(path)):
             raise InputError(
                 f"{path}: not written by vcmd detect, or changed since; move it, or choose another folder with --out"
             )
 
 
 @contextmanager
-def staged(folder: Path, video: Path) -> Iterator[Path]:
+def staged(folder: Path, video: Path | None, files: Files = FINDINGS) -> Iterator[Path]:
     """Give a hidden folder to write in. If the block ends well, its files take the place of all the earlier run's."""
-    check_folder(folder, video)
+    check_folder(folder, video, files)
+    is_new = not folder.exists()
     folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as stage:
-        yield Path(stage)
-        check_folder(folder, video)  # the run may have taken an hour
-        # In this order, an interruption leaves no file that the result beside it does not describe.
-        for name in _COMPANIONS:
-            (folder / name).unlink(missing_ok=True)
-        for name in (RESULT, *_COMPANIONS):
-            if Path(stage, name).exists():
-                Path(stage, name).replace(folder / name)
+    try:
+        with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder, ignore_cleanup_errors=True) as stage:
+            yield Path(stage)
+            check_folder(folder, video, files)  # the run may have taken an hour
+            # In this order, an interruption leaves no file that the record beside it does not describe.
+            for name in files.companions:
+                (folder / name).unlink(missing_ok=True)
+            for name in (files.record, *files.companions):
+                if Path(stage, name).exists():
+                    Path(stage, name).replace(folder / name)
+    finally:
+        if is_new and not any(folder.iterdir()):
+            folder.rmdir()

@@ -2,7 +2,7 @@
 
 import queue
 import threading
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 from contextlib import closing, suppress
 from itertools import chain
 from typing import Any
@@ -14,12 +14,16 @@ AHEAD_BYTES = 64 * 10**6
 _MOST_FRAMES = 256
 
 
-def read_ahead(frames: Generator[Pixels, None, None]) -> Iterator[Pixels]:
-    """The same frames, made by another thread up to `AHEAD_BYTES` before they are asked for."""
+def read_ahead(frames: Generator[Pixels, None, None], frame_bytes: int = 0) -> Generator[Pixels, None, None]:
+    """The same frames, made by another thread up to `AHEAD_BYTES` before they are asked for.
+
+    ``frame_bytes`` is the size of the largest, if that may be larger than the first.
+    """
     first = next(frames, None)
     if first is None:
         return
-    made: queue.Queue[Any] = queue.Queue(min(max(2, AHEAD_BYTES // max(1, first.nbytes)), _MOST_FRAMES))
+    largest = max(frame_bytes, first.nbytes, 1)
+    made: queue.Queue[Any] = queue.Queue(min(max(2, AHEAD_BYTES // largest), _MOST_FRAMES))
     unwanted = threading.Event()
 
     def produce() -> None:

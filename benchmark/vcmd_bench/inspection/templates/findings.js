@@ -1,39 +1,60 @@
 "use strict";
 
+const CANVAS_SIDE = 640;
+
 function loadPicture(source) {
   return new Promise((resolve) => Object.assign(new Image(), { onload: (event) => resolve(event.target), src: source }));
 }
 
-// Both sides are drawn from one list of paired frames, so they cannot drift apart.
+// Each outline is x, y, x, y, ... in the picture's pixels. A dark rim keeps it visible on any background.
+function drawOutlines(context, outlines, colour, width) {
+  context.beginPath();
+  for (const points of outlines) {
+    for (let i = 0; i < points.length; i += 2) context[i ? "lineTo" : "moveTo"](points[i] + 0.5, points[i + 1] + 0.5);
+    context.closePath();
+  }
+  for (const [strokeStyle, lineWidth] of [["#000a", 2 * width], [colour, width]]) {
+    Object.assign(context, { strokeStyle, lineWidth, lineJoin: "round" }).stroke();
+  }
+}
+
+// A, B and their difference are drawn from one list of paired frames, so they cannot drift apart.
 async function setUp(player) {
   const data = JSON.parse(player.querySelector("script").textContent);
   const canvases = player.querySelectorAll("canvas");
   const captions = player.querySelectorAll("output");
-  const button = player.querySelector("button");
   const slider = player.querySelector("[type=range]");
-  const undo = player.querySelector("[type=checkbox]");
+  const [button, best, outline, turn] = ["play", "best", "outline", "turn"].map((name) =>
+    player.querySelector(`[name=${name}]`),
+  );
+  const colours = [0, 1].map((side) => getComputedStyle(canvases[side]).getPropertyValue("--side"));
   const pictures = await Promise.all(
-    data.steps.map((step) => Promise.all(step.frames.map((frame, side) => loadPicture(data.pictures[side][frame])))),
+    data.steps.map((step) =>
+      Promise.all([...step.frames.map((frame, side) => data.pictures[side][frame]), step.difference].map(loadPicture)),
+    ),
   );
   const [width, height] = ["width", "height"].map((axis) => Math.max(...pictures[0].map((picture) => picture[axis])));
-  const zoom = 640 / Math.max(width, height);
+  const zoom = CANVAS_SIDE / Math.max(width * data.pixelAspect, height);
   let timer = null;
 
   function draw() {
     const step = data.steps[slider.value];
-    canvases.forEach((canvas, side) => {
-      const picture = pictures[slider.value][side];
-      Object.assign(canvas, { width: 640, height: height * zoom }); // also clears it and resets its transform
+    canvases.forEach((canvas, view) => {
+      const picture = pictures[slider.value][view];
+      const side = view % 2; // the difference lies on A
+      Object.assign(canvas, { width: CANVAS_SIDE, height: height * zoom }); // also clears it and resets its transform
       const context = canvas.getContext("2d");
       context.translate(canvas.width / 2, canvas.height / 2);
-      context.scale(zoom, zoom);
-      if (side === 1 && undo.checked) {
+      context.scale(zoom * data.pixelAspect, zoom);
+      if (side === 1 && turn.checked) {
         context.scale((data.mirrored ? -1 : 1) / data.scale, 1 / data.scale);
         context.rotate((data.rotation * Math.PI) / 180);
       }
-      context.drawImage(picture, -picture.width / 2, -picture.height / 2);
-      captions[side].textContent = `frame ${step.frames[side]}, ${step.timecodes[side]}`;
+      context.translate(-picture.width / 2, -picture.height / 2);
+      context.drawImage(picture, 0, 0);
+      if (outline.checked) drawOutlines(context, data.outlines[side][step.frames[side]], colours[side], 4 / zoom);
     });
+    captions.forEach((caption, side) => (caption.textContent = `frame ${step.frames[side]}, ${step.timecodes[side]}`));
   }
 
   function play() {
@@ -44,7 +65,7 @@ async function setUp(player) {
       slider.value = next;
       draw();
       play();
-    }, 1000 * seconds);
+    }, 1000 * Math.min(seconds, 1));
   }
 
   function pause() {
@@ -53,15 +74,19 @@ async function setUp(player) {
     button.textContent = "Play";
   }
 
-  button.onclick = () => (timer === null ? play() : pause());
-  slider.oninput = () => {
+  function show(position) {
     pause();
+    slider.value = position;
     draw();
-  };
-  undo.onchange = draw;
-  undo.parentElement.hidden = !data.mirrored && Math.abs(data.rotation) < 0.5 && Math.abs(data.scale - 1) < 0.005;
-  button.disabled = slider.disabled = false;
-  draw();
+  }
+
+  button.onclick = () => (timer === null ? play() : pause());
+  best.onclick = () => show(data.best);
+  slider.oninput = () => show(slider.value);
+  outline.onchange = turn.onchange = draw;
+  turn.parentElement.hidden = !data.mirrored && Math.abs(data.rotation) < 0.5 && Math.abs(data.scale - 1) < 0.005;
+  button.disabled = best.disabled = slider.disabled = false;
+  show(data.best);
 }
 
 document.querySelectorAll(".player").forEach(setUp);

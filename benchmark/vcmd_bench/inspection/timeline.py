@@ -1,0 +1,74 @@
+"""The report's timeline: where in the video each finding, and each damaged or marked frame, lies."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from vcmd.video.source import spans
+from vcmd_bench.inspection import wording
+from vcmd_bench.inspection.case import Case
+
+MAX_FINDINGS = 12
+
+_MAX_TICKS = 6
+_TICK_STEPS_S = (0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200)
+_FINEST = 0.2  # per cent: closer bars are drawn as one
+
+
+@dataclass(frozen=True)
+class Bar:
+    """A stretch of the video, in per cent of its duration. ``kind`` is its CSS class."""
+
+    kind: str
+    left: float
+    width: float
+    title: str
+
+
+@dataclass(frozen=True)
+class Row:
+    """A line of the timeline. ``target`` is the id of the section that it leads to, if any."""
+
+    label: str
+    bars: list[Bar]
+    target: str = ""
+
+
+def _bar(case: Case, kind: str, start: int, stop: int, name: str = "") -> Bar:
+    begin = float(case.timestamps[start])
+    end = float(case.timestamps[stop]) if stop < len(case.timestamps) else case.duration
+    title = f"{name}frames {start}–{stop - 1}, from {wording.clock(begin)}"
+    return Bar(kind, round(100 * begin / case.duration, 3), round(100 * (end - begin) / case.duration, 3), title)
+
+
+def _bars(case: Case, kind: str, frames: Iterable[int]) -> list[Bar]:
+    runs: list[tuple[int, int]] = []
+    for start, stop in spans(frames):
+        is_close = runs and 100 * (start - runs[-1][1]) < _FINEST * case.shape[0]
+        runs.append((runs.pop()[0] if is_close else start, stop))
+    return [_bar(case, kind, *run) for run in runs]
+
+
+def rows(case: Case) -> list[Row]:
+    """The timeline's lines; none if there is nothing to place."""
+    found = [
+        Row(
+            f"{'Finding' if case.detection.detected else 'Match'} {number}",
+            [_bar(case, "a", *clone.first.frames, "A: "), _bar(case, "b", *clone.second.frames, "B: ")],
+            f"finding-{number}",
+        )
+        for number, clone in enumerate(case.detection.clones[:MAX_FINDINGS], 1)
+    ]
+    if not found and case.marked:
+        found.append(Row("Marked", _bars(case, "marked", case.marked), "marked"))
+    if case.section:
+        found.append(Row("Searched", [_bar(case, "plain", *case.section)]))
+    if case.damaged:
+        found.append(Row("Damaged", _bars(case, "damaged", case.damaged)))
+    return found
+
+
+def ticks(case: Case) -> list[tuple[float, str]]:
+    """Round times, as (per cent of the duration, label)."""
+    step = next((step for step in _TICK_STEPS_S if case.duration / step <= _MAX_TICKS), case.duration / _MAX_TICKS)
+    times = [number * step for number in range(_MAX_TICKS) if number * step < 0.93 * case.duration]
+    return [(round(100 * time / case.duration, 3), wording.clock(time, tenths=step < 1)) for time in times]
