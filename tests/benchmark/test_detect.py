@@ -226,8 +226,8 @@ def test_a_long_video_is_decoded_once_and_its_overlay_reduced(run, out, tmp_path
     assert len(fed) < 200 + 40
     overlay, shown = vcmd.open_video(out / "overlay.mp4"), sorted({*range(0, 200, 5), *mask.marked, 199})
     assert overlay.shape == (len(shown), 32, 48) and overlay.timestamps == pytest.approx(np.array(shown) / 25)
-    tinted = overlay.rgb[:, 12, 11, 0].astype(int) - overlay.rgb[:, 12, 11, 1] > 40
-    np.testing.assert_array_equal(tinted, mask[shown][:, 24, 22])
+    tinted = overlay.rgb[:, 9, 11, 0].astype(int) - overlay.rgb[:, 9, 11, 1] > 40
+    np.testing.assert_array_equal(tinted, mask[shown][:, 18, 22])
     assert "reduced to 48×32" in (out / "report.html").read_text("utf-8")
 
 

@@ -53,6 +53,12 @@ def test_joined_and_padded_files_give_every_frame(tmp_path, name, codec, muxer):
         assert np.array_equal(video.read_luma(9, 21), video.luma[9:21])
 
 
+def test_tags_between_segments_are_harmless(tmp_path):
+    pieces = [grouped(tmp_path / "a.ts", frames).read_bytes() for frames in (FRAMES[:12], FRAMES[12:])]
+    (tmp_path / "a.ts").write_bytes(b"ID3 and some words".join(pieces))
+    assert error(read_video(tmp_path / "a.ts"), FRAMES).mean() < 6
+
+
 def test_segments_with_their_own_tracks_or_a_distant_clock(tmp_path):
     first = grouped(tmp_path / "a.ts", FRAMES[:12]).read_bytes()
     for settings in ({"muxer": {"mpegts_start_pid": "512"}}, {"pts": range(9000, 9012)}, {"pts": range(12, 24)}):

@@ -57,7 +57,7 @@ def difference(first: Pixels, second: Pixels, inside: Pixels, matrix: Matrix) ->
     """
 
     def measured(matrix: Matrix) -> tuple[Pixels, float, Matrix]:
-        picture = np.asarray(cv2.absdiff(first, laid(second, matrix, first.shape)))
+        picture = np.asarray(cv2.absdiff(first, laid(second, matrix, first.shape)), np.uint8)
         return picture, cv2.mean(picture, inside)[0], matrix
 
     best = measured(matrix)

@@ -169,7 +169,7 @@ class Excerpt:
                 inside = shrink_luma(first.inside(a), self._shrink)
                 picture, errors[step], matrix = difference(first.greys[a], second.greys[b], inside, matrix)
                 areas[step] = inside.sum()
-                amplified = np.asarray(cv2.convertScaleAbs(picture, alpha=GAIN))
+                amplified = np.asarray(cv2.convertScaleAbs(picture, alpha=GAIN), np.uint8)
                 amplified[(seen_first & laid(seen_second, matrix, seen_first.shape)) < 255] = _OUTSIDE
                 self._differences[step] = _jpeg(amplified, self._zoom * self._shrink)
         if self._clone.best_pair is None:  # of equally good pairs, the one nearest the middle

@@ -35,7 +35,8 @@ class UnsureError(Exception):
 
 def is_bare(container: InputContainer) -> bool:
     """Whether the file is a codec's stream with no container."""
-    return bool(container.format.flags & av.format.Flags.no_timestamps.value)
+    flag: Any = av.format.Flags.no_timestamps
+    return bool(container.format.flags & flag.value)
 
 
 def _sees_damage_on_threads(codec: Any) -> bool:
@@ -161,7 +162,7 @@ class Pass:
                 if threaded and not table.hidden[serial]:
                     pending.add(serial)
             try:
-                frames = decoder.feed(marked and marked.packet, serial)
+                frames = decoder.feed(marked.packet if marked else None, serial)
             except av.FFmpegError as error:
                 if threaded:
                     raise UnsureError from error

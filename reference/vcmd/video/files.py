@@ -11,7 +11,6 @@ from typing import Any
 import av
 import numpy as np
 from av.container import InputContainer
-from av.video.reformatter import VideoReformatter
 
 from vcmd.errors import InputError, LimitError
 from vcmd.video import assessment, layout, limits, timing
@@ -90,30 +89,30 @@ class FileSource:
         return max(1, self._table.hidden.count(0) - max(0, self._table.keys.find(1)))
 
     def read(self, threads: int = 1, alpha: bool = False) -> Generator[Frame, None, Scan]:
-        reformatter, done = VideoReformatter(), 0
+        done = 0
         found = Pass(self.path, self.salvage)
         try:
             for frame, display in self._decode(found, threads, alpha):
-                yield self._shown(frame, display, reformatter)
+                yield self._shown(frame, display)
                 done += 1
         except UnsureError:
             found = Pass(self.path, self.salvage)
             for frame, display in self._decode(found, 1, alpha):
                 if len(found.serials) > done:
-                    yield self._shown(frame, display, reformatter)
+                    yield self._shown(frame, display)
         return self._conclude(found)
 
     def pick(self, numbers: Sequence[int], threads: int = 1) -> Iterator[Frame]:
         assert self._index is not None
-        reformatter, done = VideoReformatter(), 0
+        done = 0
         for frame, display in self._index.frames(lambda number: self._open(self._parts[number]), numbers, threads):
-            yield self._shown(frame, display, reformatter)
+            yield self._shown(frame, display)
             done += 1
         if done == len(numbers):
             return
         for number, (frame, display) in enumerate(self._decode(Pass(self.path, self.salvage))):
             if number == numbers[done]:
-                yield self._shown(frame, display, reformatter)
+                yield self._shown(frame, display)
                 done += 1
                 if done == len(numbers):
                     return
@@ -194,10 +193,10 @@ class FileSource:
         frames = self._decode(Pass(self.path, self.salvage))
         return used_bits(samples for frame, _ in frames for samples in deep_samples(frame))
 
-    def _shown(self, frame: av.VideoFrame, display: Display, reformatter: VideoReformatter) -> Frame:
+    def _shown(self, frame: av.VideoFrame, display: Display) -> Frame:
         if next(deep_samples(frame), None) is not None and self._bits < 16:
             fill_depth(frame, self._bits)
-        return DecodedFrame(frame, display, reformatter)
+        return DecodedFrame(frame, display)
 
     def _conclude(self, found: Pass) -> Scan:
         header = self._header(self._parts[0])

@@ -232,7 +232,8 @@ class Video:
 
     def _frames(self, threads: int = 1, alpha: bool = False) -> Iterator[Frame]:
         limits.check_length(self.path, self._count())
-        frames, resized = self._source.read(threads, alpha), []
+        frames = self._source.read(threads, alpha)
+        resized: list[int] = []
         with self._errors():
             for number in range(limits.MAX_FRAMES + 1):
                 try:

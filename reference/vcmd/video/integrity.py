@@ -53,7 +53,8 @@ def _is_padding(head: bytes) -> bool:
 
 
 def _mp4(file: BinaryIO, size: int) -> Stop:
-    position, seen, last = 0, set(), b""
+    position, last = 0, b""
+    seen: set[bytes] = set()
     while position + 8 <= size:
         head = read_at(file, position, 16)
         length, kind = int.from_bytes(head[:4]), head[4:8]

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from vcmd.video import integrity, transport
 from vcmd.video.integrity import Ending, read_at
@@ -113,7 +113,7 @@ def parts(path: Path, demuxer: str) -> list[Part]:
         start += second
 
 
-def _last_part(file: io.BufferedReader, start: int, size: int, end: int, ending: Ending) -> Part:
+def _last_part(file: BinaryIO, start: int, size: int, end: int, ending: Ending) -> Part:
     if ending is Ending.CLOSED:
         return Part(start)
     if ending in _BROKEN:

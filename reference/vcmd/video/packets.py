@@ -6,6 +6,7 @@ from bisect import bisect
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import av
@@ -88,6 +89,8 @@ def marked_packets(container: InputContainer, stream: av.VideoStream, part: Part
     # In a transport stream FFmpeg flags a packet near every join.
     trusted = demuxer != "hls" and not (demuxer == "mpegts" and breaks)
     places = [entry.pos for entry in stream.index_entries if entry.size > 0] if demuxer == "avi" else []
+    if any(second <= first for first, second in pairwise(places)):  # an index may repeat frames
+        places = []
     held: Marked | None = None
     passed = step = 0
     for packet in demux(container, stream):

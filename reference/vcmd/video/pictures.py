@@ -1,6 +1,7 @@
 """From a decoder's picture, in any pixel format, to the luma and RGB that a player would show."""
 
 import re
+import threading
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -23,6 +24,7 @@ _PLANAR = re.compile(r"(gray|yuv[aj]?4\d\dp)(\d+le)?")
 # Matrices by their numbers in ITU-T H.273. FFmpeg converts only some; the others are shown by the nearest of those.
 _CONVERTIBLE = {0, 1, 2, 4, 5, 6, 7, 9}
 _BT2020_KIN, _BT2020, _UNSPECIFIED = {10, 14, 15}, 9, 2
+_CONVERTERS = threading.local()  # slow to set up, and unsafe to share
 _DELTA_QP_OFFSET = 16  # in FFmpeg's AVVideoBlockParams
 
 
@@ -71,7 +73,6 @@ class DecodedFrame:
 
     frame: av.VideoFrame
     display: Display
-    reformatter: VideoReformatter
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -115,7 +116,8 @@ class DecodedFrame:
         if self.frame.colorspace not in _CONVERTIBLE:
             self.frame.colorspace = _BT2020 if self.frame.colorspace in _BT2020_KIN else _UNSPECIFIED
         options.setdefault("interpolation", EXACT)
-        return self.reformatter.reformat(self.frame, format=pix_fmt, dst_color_range=levels, threads=1, **options)
+        reformatter = vars(_CONVERTERS).setdefault(f"{pix_fmt} {options['interpolation']}", VideoReformatter())
+        return reformatter.reformat(self.frame, format=pix_fmt, dst_color_range=levels, threads=1, **options)
 
 
 def _is_limited(frame: av.VideoFrame) -> bool:

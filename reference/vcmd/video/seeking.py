@@ -69,7 +69,7 @@ class Index:
         for seek in (True, False) if serial > first else (False,):
             with open_part(part) as (container, stream):
                 decoder = Decoder(stream, threads)
-                packets = filter(None, demux(container, stream))
+                packets: Iterator[av.Packet] = filter(None, demux(container, stream))
                 if not seek:  # counting packets is exact, and still far cheaper than decoding them
                     packets = islice(packets, serial - first, None)
                 elif (packet := self._seek(container, stream, packets, serial)) is None:

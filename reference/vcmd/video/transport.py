@@ -91,7 +91,7 @@ def _find_sync(file: BinaryIO, position: int, stop: int, stride: int) -> int | N
 
 
 def _batches(file: BinaryIO, size: int, position: int, stride: int, found: Survey) -> Iterator[tuple[int, Packets]]:
-    """Runs of packets, with their positions. What lies between and after them is noted in ``found``."""
+    """Runs of packets, with their positions. What lies after them is noted in ``found``."""
     while True:
         data = read_at(file, position, stride * _BATCH)
         packets = np.ndarray(((len(data) + stride - _PACKET) // stride, _PACKET), np.uint8, data, 0, (stride, 1))
@@ -109,9 +109,7 @@ def _batches(file: BinaryIO, size: int, position: int, stride: int, found: Surve
             else:
                 found.padding = max(0, size - end)
             return
-        if filled < following - _STRIDES[stride]:
-            found.gaps.append((end, "HOLE", None))
-        position = following
+        position = following  # if packets were lost on the way, the counters tell
 
 
 def _video_starts(packets: Packets) -> NDArray[np.intp]:
