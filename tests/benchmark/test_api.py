@@ -17,6 +17,7 @@ from vcmd.video import write_video
 from vcmd_bench.execution import meter
 from vcmd_bench.execution.single import prepare_detector, run_detector
 from vcmd_bench.execution.subject import region_share
+from vcmd_bench.plugins.callables import pickled
 from vcmd_bench.records import read_run
 from vcmd_datasets import Truth
 
@@ -46,6 +47,16 @@ def test_callables_run_as_they_are_in_memory_and_give_data_frames(monkeypatch, c
     notebook["level"] = 255
     records, cached = bench(notebook["cell"], by_frame, limit=1)
     assert (cached, scores(records, "cell"), scores(records, "by_frame")) == (2, {0}, {1})
+
+
+def test_a_cell_that_is_run_again_is_the_same_detector_and_an_edited_one_is_not():
+    def hashed(kernel, level=200, test=">"):
+        code = f"class Net:\n    level = {level}\n    def __call__(self, video): return video.luma {test} self.level"
+        exec(compile(code, f"/{kernel}/cell.py", "exec"), notebook := {"__name__": "__main__"})
+        return pickled(notebook["Net"]())[1]
+
+    assert hashed(1) == hashed(2)
+    assert len({hashed(1), hashed(1, level=201), hashed(1, test="<")}) == 3
 
 
 def test_a_callable_that_cannot_be_sent_says_what_to_do():

@@ -1,6 +1,5 @@
 """What is known to decide a detector's output before it runs: its code, and the files that it names."""
 
-import hashlib
 import re
 import shutil
 from pathlib import Path
@@ -58,7 +57,7 @@ def _plugin_parts(detector: "Detector") -> list[object]:
     uses_vcmd = b"vcmd" in detector.pickled or any(map(is_vcmd, [*sources.libraries, *(file.stem for file in files)]))
     return [
         detector.target.rpartition(":")[2] if detector.kind == "function" else detector.target,
-        hashlib.sha256(detector.pickled).hexdigest(),
+        detector.pickled_sha256,
         sorted((file.name, sha256(file)) for file in sources.files),
         {name: library_version(name) for name in sources.libraries if not is_vcmd(name)},
         [fingerprint(name) for name in vcmd.DETECTORS if uses_vcmd],

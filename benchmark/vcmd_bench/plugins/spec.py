@@ -43,8 +43,8 @@ class Detector:
         Where it runs, and where its relative paths start.
     depends
         Further files and folders that decide its output; None unless the user has declared them.
-    pickled, search_path
-        A callable given from Python, and the ``sys.path`` under which its imports are found.
+    pickled, pickled_sha256, search_path
+        A callable given from Python, its hash, and the ``sys.path`` under which its imports are found.
     code_sha256, data
         The hash of its code, and of each file or folder that it names, when the run began.
     sha256
@@ -59,6 +59,7 @@ class Detector:
     threads: int
     depends: tuple[Path, ...] | None = None
     pickled: bytes = field(default=b"", repr=False)
+    pickled_sha256: str = ""
     search_path: tuple[str, ...] = ()
     code_sha256: str = ""
     data: Mapping[Path, str] = field(default_factory=dict)
@@ -185,4 +186,5 @@ def wrap_callable(
     name, declared = name_of(function), None if depends is None else tuple(depends)
     detector = Detector(name, "function", name, folder, dict(parameters), threads, declared)
     search_path = tuple(str(Path(entry).absolute()) for entry in sys.path)
-    return _identified(dataclasses.replace(detector, pickled=pickled(function), search_path=search_path))
+    data, known = pickled(function)
+    return _identified(dataclasses.replace(detector, pickled=data, pickled_sha256=known, search_path=search_path))
