@@ -1,15 +1,20 @@
 """Attacks by name: their specs, and how they apply to a sample."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from vcmd.errors import InputError
 from vcmd.video import Video, iter_rgb
-from vcmd_datasets.model import Sample, Truth
-from vcmd_datasets.storage import digest
+from vcmd_datasets.model import Dataset, Sample, Truth
+from vcmd_datasets.storage import digest, remember
+
+
+class NothingForged(InputError):
+    """Whole-video steps have cropped or dropped all of a video's copy."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,12 @@ ATTACKS = {
     "scale": AttackKind("scale=RATIO: the copy resized", (0.25, 4.0), "scale"),
     "speed": AttackKind("speed=RATIO: the copy played faster or slower", (0.25, 4.0), "speed"),
     "brighten": AttackKind("brighten=LEVELS: grey levels added to the copy", (-255.0, 255.0), "brighten"),
+    "feather": AttackKind("feather=PIXELS: the copy's feather widened", (0.5, 50.0), "feather"),
+    "fade": AttackKind("fade=FRAMES: the copy faded in and out", (1, 1000), "fade"),
+    "heal": AttackKind("the copy blended in the gradient domain, as by a healing brush", None, "heal"),
+    "match": AttackKind("the copy given the colour and grain of its new place", None, "match_colour"),
+    "track": AttackKind("source and copy pinned to the scene under a moving camera", None, "tracked"),
+    "plate": AttackKind("the source's first frame held throughout the copy", None, "duration"),
     "qf": AttackKind("qf=QP: H.264 at a constant QP, GOP 150, no B-frames (the paper's QF)", (1, 51), lossy=True),
     "crf": AttackKind("crf=CRF: H.264 at a constant rate factor, x264's defaults", (1.0, 51.0), lossy=True),
     "hevc": AttackKind("hevc=QP: HEVC at a constant QP, GOP 150, no B-frames", (1, 51), lossy=True),
@@ -175,7 +186,7 @@ class _ProcessedSample(Sample):
         from vcmd_datasets.processing import follow
 
         truth = self.base.truth()
-        return truth and follow(truth, [self.step], lambda: self.base.load().fps)
+        return truth and follow(truth, [self.step], lambda: self.base.load().fps, self.video)
 
 
 def attacked(sample: Sample, attack: Attack | str) -> Sample:
@@ -191,3 +202,29 @@ def attacked(sample: Sample, attack: Attack | str) -> Sample:
         labels["condition"] = str(step) if sample.condition == "plain" else f"{sample.condition}+{step}"
         sample = _ProcessedSample(**labels, base=sample, step=step)
     return sample
+
+
+def _is_still_forged(sample: Sample) -> bool:
+    try:
+        sample.truth()
+    except NothingForged:
+        return False
+    return True
+
+
+def attack_all(dataset: Dataset, samples: Iterable[Sample], attack: Attack) -> list[Sample]:
+    """`attacked` for a dataset's ``samples``. A pair with none of its copy left is left out, with a warning there."""
+    found = [attacked(sample, attack) for sample in samples]
+    if not found or not any(ATTACKS[step.name].geometric for step in attack.on_video):
+        return found
+    lost = [
+        sample.video
+        for sample in found
+        if sample.forged and not remember(digest("still forged", sample.key()), partial(_is_still_forged, sample))
+    ]
+    note = (
+        f"Under {found[0].condition} nothing is left of the copy in these pairs, which are left out: {', '.join(lost)}."
+    )
+    if lost and note not in dataset.notes:
+        dataset.notes, dataset.warnings = (*dataset.notes, note), (*dataset.warnings, note)
+    return [sample for sample in found if sample.video not in lost]

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vcmd.video import iter_rgb, write_video
-from vcmd_datasets.attacks import ATTACKS, Step, expanded
+from vcmd_datasets.attacks import ATTACKS, NothingForged, Step, expanded
 from vcmd_datasets.model import Truth
 from vcmd_datasets.resampling import resize
 
@@ -101,8 +101,11 @@ def _majority(layer: NDArray[np.bool_], name: str, value: float, fps: float) -> 
     return np.stack([frame > 128 for frame in _filtered(frames, name, value, fps, 0)])
 
 
-def follow(truth: Truth, steps: Sequence[Step], frame_rate: Callable[[], float]) -> Truth:
-    """``truth`` after whole-video steps. ``frame_rate`` gives the video's, and is called only to convert it."""
+def follow(truth: Truth, steps: Sequence[Step], frame_rate: Callable[[], float], video: str) -> Truth:
+    """``truth`` after whole-video steps; raises `NothingForged`, with the name ``video``, if none of its copy is left.
+
+    ``frame_rate`` gives the video's, and is called only to convert it.
+    """
     chain = [(name, value) for name, value in expanded(steps) if ATTACKS[name].geometric]
     fps = frame_rate() if any(name == "fps" for name, _ in chain) else 0.0
     for name, value in chain:
@@ -113,6 +116,8 @@ def follow(truth: Truth, steps: Sequence[Step], frame_rate: Callable[[], float])
         mask = _majority(truth.mask, name, value, fps)
         if source is not None and copy is not None and not truth.pasted_only:
             source = mask & ~copy  # where the two touch, a pixel can be marked without a majority for either
+        if not (mask if copy is None else copy).any():
+            raise NothingForged(f"{video}: {Step(name, value)} leaves nothing of the copy, so there is no forgery")
         truth = Truth(mask, source, copy, None if ignore is None else ignore & ~mask, truth.pasted_only)
         fps = value if name == "fps" else fps
     return truth

@@ -14,7 +14,18 @@ from vcmd.errors import InputError
 from vcmd.paths import cache_dir
 
 _MEMO_FORMAT = 1
+_WINDOWS_RETRIES = 10
 _SETTLED_S = 2.0  # the coarsest clock of a common file system: a younger file could change again unseen
+
+
+def _replace(partial: Path, path: Path) -> None:
+    """Windows refuses while another job has ``path`` open, which it soon has not."""
+    for _ in range(_WINDOWS_RETRIES if os.name == "nt" else 0):
+        with suppress(PermissionError):
+            partial.replace(path)
+            return
+        time.sleep(0.1)
+    partial.replace(path)
 
 
 @contextmanager
@@ -27,7 +38,7 @@ def atomic_path(path: Path) -> Iterator[Path]:
     partial = path.with_name(f".partial-{uuid.uuid4().hex}{path.suffix}")
     try:
         yield partial
-        partial.replace(path)
+        _replace(partial, path)
     finally:
         partial.unlink(missing_ok=True)
 
@@ -78,7 +89,8 @@ def sha256(path: str | os.PathLike[str]) -> str:
             names = sorted(file.relative_to(path).as_posix() for file in path.rglob("*") if file.is_file())
             return digest([(name, sha256(path / name)) for name in names if "/." not in f"/{name}"])
         stat = path.stat()
-        if time.time() - stat.st_ctime < _SETTLED_S:
+        # On Windows the time of change is that of creation.
+        if any(abs(time.time() - changed) < _SETTLED_S for changed in (stat.st_ctime, stat.st_mtime)):
             return _read_sha256(path)
         key = digest("sha256", str(path.resolve()), stat.st_size, stat.st_ino, stat.st_mtime_ns, stat.st_ctime_ns)
         return remember(key, lambda: _read_sha256(path))

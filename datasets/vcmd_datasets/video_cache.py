@@ -28,7 +28,7 @@ def pixel_version(opencv: bool = False) -> str:
 @functools.cache
 def toolchain(*modules: ModuleType) -> str:
     """A hash of what reads a file: these modules' source, the video reader and writer, and their libraries."""
-    files = [Path(str(module.__file__)) for module in modules] + sorted(Path(vcmd.video.__file__).parent.glob("*.py"))
+    files = [Path(str(module.__file__)) for module in modules] + sorted(Path(vcmd.video.__file__).parent.rglob("*.py"))
     return digest([file.read_text("utf-8") for file in files], av.__version__, av.library_versions, cv2.__version__)
 
 

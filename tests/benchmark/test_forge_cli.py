@@ -1,6 +1,7 @@
 """``vcmd forge`` and ``vcmd fetch``. Downloads go to a server on loopback, and nowhere else."""
 
 import hashlib
+import shutil
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
@@ -10,6 +11,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from forging_kit import film
 from vcmd import InputError
 from vcmd.video import write_video
 from vcmd_bench.cli import main
@@ -17,6 +19,7 @@ from vcmd_datasets import footage, open_dataset
 from vcmd_datasets.fetch import fetch_files
 from vcmd_datasets.footage import RemoteFile
 from vcmd_datasets.forger import propose_recipes
+from vcmd_datasets.forger.clips import FootageWarning
 
 
 def vcmd(*arguments):
@@ -52,6 +55,44 @@ def test_a_folder_of_footage_becomes_a_benchmark(clips, tmp_path):
             assert np.array_equal(np.load(written.mask)["source"], truth.source)
             assert (truth.source if written.kind == "additive" else truth.copy)[:, 30, 30].any()
     assert [sample.kind for sample in recipes.samples("rotate=45")] == ["additive", "occlusive", "additive"]
+
+
+def test_videos_in_subfolders_are_found_and_what_is_left_out_is_said(clips, tmp_path, capsys):
+    for folder in ("day 1/cam", "day 2/cam"):
+        (clips / folder).mkdir(parents=True)
+        shutil.copy(clips / "=a b.avi", clips / folder / "take.avi")
+    shutil.copy(clips / "frames" / "0.png", clips / "day 1" / "poster.png")
+    (clips / "=a b.npy").rename(clips / "xiph_foreman_cif.npy")
+    assert vcmd("forge", clips, "--out", clips / "out") == 0
+    said = capsys.readouterr().err
+    assert all(words in said for words in ("Reading the footage", "too few for a clip", "test set", "xiph_foreman_cif"))
+    samples = open_dataset(f"mine={clips / 'out' / 'recipes.toml'}").samples()[::2]
+    assert [sample.clip for sample in samples][1:3] == ["day 1/cam/take.avi", "day 2/cam/take.avi"]
+    with pytest.warns(FootageWarning) as caught:
+        assert len(propose_recipes(clips)) == len(samples) == 5
+    assert any("which vcmd forge wrote" in str(warning.message) for warning in caught)
+
+
+def test_a_twin_too_large_for_the_memory_is_refused_before_it_is_decoded(tmp_path, capsys):
+    np.lib.format.open_memmap(tmp_path / "long.npy", "w+", np.uint8, (1000, 240, 320))
+    (tmp_path / "r.toml").write_text(
+        '[[forgery]]\nname = "a"\nclip = "long.npy"\n'
+        'clones = [{ frames = [0, 5], shape = "frame", offset = [9, 0, 0] }]'
+    )
+    assert vcmd("forge", tmp_path / "r.toml", "--out", tmp_path / "out", "--memory", "1GB") == 2
+    assert "long.npy: forging 1000 frames of 320×240" in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_training_set_is_written_by_one_command(tmp_path, capsys):
+    (tmp_path / "clips").mkdir()
+    np.save(tmp_path / "clips" / "still.npy", film())
+    command = "forge", tmp_path / "clips", "--out", tmp_path / "out", "--edit", "Plate", "--edit", "tracked"
+    assert vcmd(*command) == vcmd(*command, "--count", 1, "--attack", "flip") == vcmd("forge", "training") == 2
+    assert vcmd(*command, "--count", 2, "--delivery", "none", "--delivery", "qf=20") == 0
+    assert "no tracked edits" in capsys.readouterr().err
+    samples = open_dataset(f"mine={tmp_path / 'out'}").samples()[::2]
+    assert [(sample.edit, sample.delivery) for sample in samples] == [("plate", "none"), ("plate", "qf=20")]
 
 
 def test_the_seed_decides_the_recipes(clips):
@@ -133,3 +174,11 @@ def test_fetched_open15_opens_without_a_path(server, shared):
     (server.root / "footage").symlink_to(shared / "footage")
     assert vcmd("fetch", "open15", "--mirror", f"{server.url}/footage/") == 0
     assert len(server.asked) == 14 + 96 and len(open_dataset("open15").samples()) == 30
+
+
+def test_one_fetch_serves_open100_and_honest50(server, shared):
+    (server.root / "footage").symlink_to(shared / "footage")
+    assert vcmd("fetch", "open100", "--mirror", f"{server.url}/footage") == 0
+    assert vcmd("fetch", "honest50", "--mirror", f"{server.url}/footage") == 0
+    assert len(server.asked) == 49 + 96
+    assert [len(open_dataset(name).samples()) for name in ("open100", "honest50")] == [200, 50]

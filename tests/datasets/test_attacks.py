@@ -59,6 +59,8 @@ def test_bad_specs_are_refused(spec):
         ("hevc=10", "hevc=30"),
         ("mpeg2=2", "mpeg2=15"),
         ("mpeg4=2", "mpeg4=15"),
+        ("vp9=8", "vp9=55"),
+        ("av1=4", "av1=55"),
         ("noise=1", "noise=6"),
         ("blur=0.4", "blur=1.5"),
     ],
@@ -111,10 +113,14 @@ def test_a_rebuilt_video_has_the_same_bytes(dataset):
         ("flip", {"reverse": True}, {}),
         ("mirror+brighten=-20", {}, {"mirror": True, "brighten": -20}),
         ("scale=0.5+speed=2", {"scale": 1.5}, {"scale": 0.75, "speed": 2}),
+        ("heal+match", {"heal": True}, {"heal": True, "match_colour": True, "match_grain": True}),
+        ("fade=2+feather=3", {"fade": (1, 0)}, {"fade": (3, 2), "feather": 5}),
+        ("plate", {}, {"frames": (1, 2), "duration": 6}),
+        ("track", {}, {"tracked": True, "trim": True}),
     ],
 )
 def test_attacks_on_the_copy_add_to_the_recipe_and_have_no_twin(recipe, spec, own, total):
-    before, after = (recipe.model_copy(update={"clones": (Paste(**PASTE, **fields),)}) for fields in (own, total))
+    before, after = (recipe.model_copy(update={"clones": (Paste(**PASTE | fields),)}) for fields in (own, total))
     (sample,) = RecipeDataset("mine", [before]).samples(spec)
     expected = forge(after)
     assert sample.forged and np.array_equal(sample.load().rgb, expected.forged.rgb)

@@ -1,7 +1,6 @@
 """The commands that make data: ``vcmd forge`` and ``vcmd fetch``."""
 
 import os
-import shlex
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -102,7 +101,7 @@ def forge(
     memory: Annotated[str | None, typer.Option(metavar="SIZE", help="Each job's budget, such as 4GB.")] = None,
 ) -> None:
     """Make forged videos, pristine twins, truth and a manifest, from recipes or from footage."""
-    from vcmd_bench.progress import say
+    from vcmd_bench.progress import quoted, say
     from vcmd_datasets.forger import training
     from vcmd_datasets.forger.recipe import EDITS
 
@@ -127,8 +126,8 @@ def forge(
                     progress=report,
                 )
     recipe_file = manifest.with_name("recipes.toml")
-    print(f"Score detectors on these files: vcmd bench --dataset {shlex.quote(f'mine={manifest}')}")
-    print(f"Or under any attack: vcmd bench --dataset {shlex.quote(f'mine={recipe_file}')} --attack mirror")
+    print(f"Score detectors on these files: vcmd bench --dataset {quoted(f'mine={manifest}')}")
+    print(f"Or under any attack: vcmd bench --dataset {quoted(f'mine={recipe_file}')} --attack mirror")
 
 
 def fetch(
@@ -137,6 +136,7 @@ def fetch(
     mirror: Annotated[str | None, typer.Option(metavar="URL", help="An address that holds the clips by name.")] = None,
 ) -> None:
     """Download a built-in dataset's footage and verify it."""
+    from vcmd_bench.progress import quoted
     from vcmd_datasets import footage
     from vcmd_datasets.builtin import builtin_footage
     from vcmd_datasets.fetch import fetch_files
@@ -149,7 +149,7 @@ def fetch(
     count = fetch_files(files, folder, mirror, lambda file: print(file.name, flush=True))
     footage.verify(dataset, folder, files)
     print(f"Downloaded {count} files; all {len(files)} in {folder} are verified.")
-    spec = shlex.quote(f"{dataset}={out}" if out else dataset)
+    spec = quoted(f"{dataset}={out}" if out else dataset)
     print(
         f"Use them: vcmd forge {spec} --count 100"
         if dataset == "training"

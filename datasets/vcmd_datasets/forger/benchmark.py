@@ -14,6 +14,7 @@ import numpy as np
 from vcmd import InputError
 from vcmd.video import Video
 from vcmd_datasets.attacks import parse_attack
+from vcmd_datasets.forger.building import Build
 from vcmd_datasets.forger.dataset import RecipeDataset
 from vcmd_datasets.forger.recipe import Recipe
 from vcmd_datasets.forger.recipe_file import anchored, format_recipes
@@ -117,7 +118,7 @@ def write_benchmark(
             row |= {"edit": sample.edit, "delivery": sample.delivery} | _write_sample(sample, label, folder)
             if progress is not None:
                 progress(sample)
-        (folder / "recipes.toml").write_text(format_recipes(dataset.recipes), "utf-8")
+        (folder / "recipes.toml").write_text(format_recipes(Build(one).estimated for one in dataset.recipes), "utf-8")
         write_manifest(folder / "manifest.csv", rows.values())
         for path in list(folder.iterdir()):
             path.rename(out / path.name)

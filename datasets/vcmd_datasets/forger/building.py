@@ -112,7 +112,7 @@ class Build:
 
     def delivered(self, truth: Truth) -> Truth:
         """``truth`` after the recipe's delivery."""
-        return follow(truth, self._steps, lambda: frame_rate(self.recipe))
+        return follow(truth, self._steps, lambda: frame_rate(self.recipe), self.recipe.name)
 
     def truth(self) -> Truth:
         """Of the forged video as delivered."""

@@ -1,17 +1,22 @@
 """Recipes as a dataset, whose videos are built when first asked for."""
 
 import os
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 from vcmd import InputError
 from vcmd.video import Video
-from vcmd_datasets.attacks import ATTACKS, Attack, Step, attacked, parse_attack
+from vcmd_datasets.attacks import ATTACKS, Attack, Step, attack_all, parse_attack, parse_delivery
 from vcmd_datasets.forger.building import Build
 from vcmd_datasets.forger.building import twin_shape as twin_shape
+from vcmd_datasets.forger.placement import copy_frames
 from vcmd_datasets.forger.recipe import Paste, Recipe
+from vcmd_datasets.masks import examine_mask, mask_key
 from vcmd_datasets.model import Dataset, Sample, Truth
+from vcmd_datasets.storage import digest, remember
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,16 +37,41 @@ class RecipeSample(Sample):
 
 def _changed(paste: Paste, steps: tuple[Step, ...]) -> Paste:
     """``paste`` with the attack on top of its own transform."""
-    values = paste.model_dump() | {"trim": True}
     for step in steps:
-        field = ATTACKS[step.name].field
-        if step.value is None:
-            values[field] = not values[field]
-        elif field in ("scale", "speed"):
-            values[field] *= step.value
-        else:
-            values[field] += step.value
-    return paste.model_copy(update=values)
+        field, amount = ATTACKS[step.name].field, step.value or 0
+        own = getattr(paste, field)
+        changes: dict[str, Any]
+        match step.name:
+            case "flip" | "mirror":
+                changes = {field: not own}
+            case "scale" | "speed":
+                changes = {field: own * amount}
+            case "heal" | "track":
+                changes = {field: True}
+            case "match":
+                changes = {field: True, "match_grain": True}
+            case "fade":
+                changes = {field: tuple(frames + int(amount) for frames in own)}
+            case "plate":
+                changes = {field: len(copy_frames(paste)[1]), "frames": (paste.frames[0], paste.frames[0] + 1)}
+            case _:
+                changes = {field: own + amount}
+        paste = paste.model_copy(update=changes | {"trim": True})
+    return paste
+
+
+def _doubts(masks: Path) -> list[str]:
+    return remember(digest("doubts", mask_key(masks), str(masks)), lambda: list(examine_mask(masks).doubts))
+
+
+def clip_labels(clips: Iterable[Path]) -> dict[Path, str]:
+    """Each clip's file name, or its path under the common folder of its namesakes: the same on every machine."""
+    folders = defaultdict(set)
+    for clip in (clips := set(clips)):
+        folders[clip.name].add(clip.absolute().parent)
+    return {
+        clip: clip.absolute().relative_to(os.path.commonpath(list(folders[clip.name]))).as_posix() for clip in clips
+    }
 
 
 class RecipeDataset(Dataset):
@@ -59,8 +89,15 @@ class RecipeDataset(Dataset):
         progress: Callable[[str, float], None] = lambda name, done: None,
     ) -> None:
         self.name, self.recipes, self.version, self.notes = name, list(recipes), version, notes
+        self._clips = clip_labels(recipe.clip for recipe in self.recipes)
+        # A set of rigid, lossless copies has nothing to break down.
+        self._is_delivered = any(recipe.delivery for recipe in self.recipes)
+        self._names_edits = self._is_delivered or any(recipe.edit != "rigid" for recipe in self.recipes)
         if not version and (problems := list(self._problems(progress))):
             raise InputError("\n  ".join([f"dataset {name!r} cannot be forged:", *problems]))
+        masks = dict.fromkeys(paste.masks for recipe in self.recipes for paste in recipe.clones if paste.masks)
+        self.warnings = tuple(doubt for path in masks for doubt in _doubts(path))
+        self.notes += self.warnings
 
     def _problems(self, progress: Callable[[str, float], None]) -> Iterator[str]:
         names = Counter(recipe.name for recipe in self.recipes)
@@ -68,7 +105,9 @@ class RecipeDataset(Dataset):
         for index, recipe in enumerate(self.recipes):
             progress(recipe.name, (index + 0.5) / len(self.recipes))
             try:
-                self._sample(recipe, (), forged=True).load()
+                (build := Build(recipe)).load(forged=True)
+                if any(ATTACKS[step.name].geometric for step in parse_delivery(recipe.delivery).on_video):
+                    build.truth()
             except InputError as error:
                 yield str(error)
 
@@ -78,26 +117,19 @@ class RecipeDataset(Dataset):
         recipes = [recipe for recipe in self.recipes if needed <= set(recipe.variants)]
         if not recipes:
             raise InputError(f"no recipe of {self.name!r} lists {' and '.join(sorted(needed))} among its variants")
-        return [
-            attacked(self._sample(recipe, parsed.on_copy, forged), Attack(on_video=parsed.on_video))
-            for recipe in recipes
-            for forged in ((True,) if parsed.reforges else (True, False))
-        ]
+        sides = (True,) if parsed.reforges else (True, False)
+        samples = (self._sample(recipe, parsed.on_copy, forged) for recipe in recipes for forged in sides)
+        return attack_all(self, samples, Attack(on_video=parsed.on_video))
 
     def _sample(self, recipe: Recipe, steps: tuple[Step, ...], forged: bool) -> RecipeSample:
-        delivered = any(other.delivery for other in self.recipes)
-        edit = recipe.edit if delivered or any(other.edit != "rigid" for other in self.recipes) else ""
-        if steps:
-            recipe = recipe.model_copy(update={"clones": tuple(_changed(paste, steps) for paste in recipe.clones)})
-        namesakes = [other.clip.absolute().parent for other in self.recipes if other.clip.name == recipe.clip.name]
         return RecipeSample(
             dataset=self.name,
             video=recipe.name,
             condition=Attack(steps).spec,
             forged=forged,
-            clip=recipe.clip.absolute().relative_to(os.path.commonpath(namesakes)).as_posix(),
+            clip=self._clips[recipe.clip],
             kind=recipe.kind,
-            edit=edit,
-            delivery=recipe.delivery or "none" * delivered,
-            recipe=recipe,
+            edit=recipe.edit * self._names_edits,
+            delivery=recipe.delivery or "none" * self._is_delivered,
+            recipe=recipe.model_copy(update={"clones": tuple(_changed(paste, steps) for paste in recipe.clones)}),
         )

@@ -109,11 +109,12 @@ def place(recipe: Recipe, shape: tuple[int, ...]) -> tuple[list[Placement], Trut
                 continue
             target = int(order.position[time]) if 0 <= time < shape[0] else time
             target = order.inserted[index] + step if paste.insert else target
-            if not 0 <= target < shape[0] or order.position[origin] >= shape[0]:
+            if not 0 <= target < shape[0]:
                 if paste.trim:
                     continue
-                side = "source is pushed out of" if 0 <= target < shape[0] else "copy leaves"
-                raise InputError(f"{label}: at frame {target} the {side} the video; move it, or set trim = true")
+                raise InputError(f"{label}: at frame {target} the copy leaves the video; move it, or set trim = true")
+            if order.position[origin] >= shape[0]:
+                raise InputError(f"{label}: its source is pushed out of the video by inserted frames; take more frames")
             matrix = rigid
             if paste.source_path or paste.copy_path:
                 to_scene = np.linalg.inv(pose(paste.source_path, origin, shape[1:]))

@@ -2,7 +2,6 @@
 
 import json
 import os
-import tomllib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -11,18 +10,11 @@ import pydantic
 
 from vcmd import InputError
 from vcmd_datasets.forger.recipe import Recipe
-from vcmd_datasets.storage import read_text
+from vcmd_datasets.toml_files import read_toml
 
 FORMAT_VERSION = 1
-
-
-def _document(path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from error
-    except RecursionError:
-        raise InputError(f"{path}: its arrays or tables are nested too deeply; a recipe needs five levels") from None
+MAX_BYTES = 2**27
+"""Of a recipe file: some 100,000 recipes like open100's."""
 
 
 def anchored(recipe: Recipe, folder: Path) -> Recipe:
@@ -38,7 +30,7 @@ def anchored(recipe: Recipe, folder: Path) -> Recipe:
 def read_recipes(path: str | os.PathLike[str]) -> list[Recipe]:
     """Read a recipe file. Its paths are relative to itself, and all its problems are reported together."""
     path = Path(path)
-    document = _document(path)
+    document = read_toml(path, "a recipe file", MAX_BYTES)
     version, entries = document.pop("version", FORMAT_VERSION), document.pop("forgery", None)
     if str(version) != str(FORMAT_VERSION):
         raise InputError(

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from itertools import count as count_from
+from operator import eq
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from vcmd_datasets.attacks import parse_delivery
 from vcmd_datasets.forger.benchmark import Forgery, labels, require_empty, write_manifest, write_truth
 from vcmd_datasets.forger.building import Build
 from vcmd_datasets.forger.clips import FootageWarning, find_clips, survey_all
+from vcmd_datasets.forger.dataset import clip_labels
 from vcmd_datasets.forger.planning.sampling import SERIES_VERSION, Series
 from vcmd_datasets.forger.recipe import EDITS, Recipe
 from vcmd_datasets.forger.recipe_file import format_recipes, read_recipes
@@ -214,16 +216,20 @@ def write_training_set(
         raise InputError(f"{out} is being written by another run") from None
 
 
+def _relocated(recipe: Recipe, clips: list[Path]) -> Recipe:
+    """``recipe`` on the clip whose path ends most like its own: the footage may have moved since it was written."""
+    clip = max(clips, key=lambda path: list(map(eq, reversed(path.parts), reversed(recipe.clip.parts))))
+    return recipe.model_copy(update={"clip": clip})
+
+
 def _write_lists(series: Series, out: Path, count: int) -> Path:
-    recipes = [read_recipes(_recipe_file(out, index))[0] for index in range(count)]
-    root = os.path.commonpath([clip.path.parent for clip in series.clips])
-    paths = [recipe.clip for recipe in recipes]
-    scenes = labels(path.relative_to(root).as_posix() if path.is_relative_to(root) else path.name for path in paths)
+    names = clip_labels(clip.path for clip in series.clips)
+    recipes = [_relocated(read_recipes(_recipe_file(out, index))[0], list(names)) for index in range(count)]
+    scenes = labels(sorted(names.values()))
     rows = [
-        {"name": recipe.name, **_files(recipe), "kind": recipe.kind, "edit": recipe.edit}
-        | {"clip": scenes[path.relative_to(root).as_posix() if path.is_relative_to(root) else path.name]}
-        | {"delivery": recipe.delivery or "none"}
-        for recipe, path in zip(recipes, paths, strict=True)
+        {"name": recipe.name, **_files(recipe), "clip": scenes[names[recipe.clip]], "kind": recipe.kind}
+        | {"edit": recipe.edit, "delivery": recipe.delivery or "none"}
+        for recipe in recipes
     ]
     atomic_write(out / "recipes.toml", format_recipes(recipes))
     write_manifest(out / "manifest.csv", rows)

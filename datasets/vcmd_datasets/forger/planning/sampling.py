@@ -2,11 +2,13 @@
 
 import math
 import random
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from vcmd import InputError
+from vcmd_datasets.attacks import NothingForged
 from vcmd_datasets.forger.building import Build
 from vcmd_datasets.forger.clips import Clip
 from vcmd_datasets.forger.planning.briefs import draw_brief, log_uniform
@@ -84,9 +86,8 @@ class Series:
                 if made := plan(section, scene, draw_brief("rigid" if is_last else edit, draw), draw):
                     recipe, forged, truth = made
                     build = Build(recipe, scene.frames, forged)
-                    truth = build.delivered(truth)
-                    if truth.copy is not None and truth.copy.any():
-                        return build, truth
+                    with suppress(NothingForged):
+                        return build, build.delivered(truth)
         raise InputError(
             f"pair {index}: no forgery that changes the picture was found in {_EXCERPTS} excerpts, the last of them "
             f"from {clip.path}; the footage needs things to copy or to hide"
