@@ -68,7 +68,7 @@ def find_clips(folder: Path) -> list[Path]:
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder")
     clips, seen = [], set()
-    for name, folders, files in os.walk(folder, lambda error: _warn(f"Left out: {error}"), followlinks=True):
+    for name, folders, files in os.walk(folder, onerror=lambda error: _warn(f"Left out: {error}"), followlinks=True):
         parent, files = Path(name), [file for file in files if not file.startswith(".")]
         is_forged = "training.json" in files or {"manifest.csv", "recipes.toml"} <= set(files)
         if parent.resolve() in seen or (is_forged and parent != folder):

@@ -26,9 +26,9 @@ def _retouched(
     membrane, random = Membrane(), np.random.RandomState(np.random.SeedSequence(seed).generate_state(1))
     for layer in layers:
         mask = layer.stamp.mask
-        pixels = layer.above[mask] * gain + offset
+        pixels = layer.above[mask].astype(np.float32) * gain + offset
         if paste.heal:
-            pixels += membrane(mask, layer.below - (layer.above * gain + offset))
+            pixels += membrane(mask, layer.below.astype(np.float32) - (layer.above.astype(np.float32) * gain + offset))
         if grain:
             pixels += (fixed(random.normal(0, grain, (len(pixels), 1)), 4) / 16).astype(np.float32)
         yield layer, np.clip(pixels + np.float32(paste.brighten), 0, 255)

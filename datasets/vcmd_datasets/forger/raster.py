@@ -11,7 +11,7 @@ from vcmd_datasets.resampling import resize
 
 Window = tuple[slice, slice]
 """Rows and columns of a frame."""
-Matrix = NDArray[np.float64]
+Matrix = NDArray[np.floating]
 """A 3×3 map of ``(column, row, 1)`` from a source to its copy."""
 
 MARGIN = 6

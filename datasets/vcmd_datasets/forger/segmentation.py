@@ -73,9 +73,8 @@ def _background(small: NDArray[np.uint8], factor: int, camera: Trajectory, frame
 def _foreground(picture: NDArray[np.uint8], background: NDArray[np.uint8]) -> NDArray[np.uint8]:
     # Against the background's range nearby, so that an edge that is out of line by a pixel does not count.
     square = np.ones((3, 3), np.uint8)
-    beyond = cv2.subtract(picture, cv2.dilate(background, square)) | cv2.subtract(
-        cv2.erode(background, square), picture
-    )
+    above, below = cv2.dilate(background, square), cv2.erode(background, square)
+    beyond = cv2.max(cv2.subtract(picture, above), cv2.subtract(below, picture))
     red, green, blue = cv2.split(beyond)
     marked = (np.maximum(np.maximum(red, green), blue) > _MIN_CONTRAST).view(np.uint8)
     closed = cv2.morphologyEx(marked, cv2.MORPH_CLOSE, cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (7, 9)))

@@ -66,7 +66,7 @@ class Trajectory:
         shift = np.round(self.to_frame(centre, times) - middle - rounded * (centre - middle), 2)
         rows = (np.column_stack([shift.imag, shift.real, degrees, zoom]) + 0.0).tolist()
         kept = key_frames(self.to_frame(centre + radius * np.array([1, -1]), times[:, None]), _KEY_TOLERANCE)
-        return tuple((frames[key], *rows[key]) for key in kept)
+        return tuple((frames[key], dy, dx, turn, size) for key in kept for dy, dx, turn, size in [rows[key]])
 
 
 def _refit(

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from fractions import Fraction
 from itertools import chain, pairwise
 from pathlib import Path
@@ -105,9 +104,7 @@ def write_video(
             if is_yuv:
                 encoder.colorspace = Colorspace.ITU601
             if pixel_aspect != 1:
-                encoder.sample_aspect_ratio = aspect = Fraction(pixel_aspect).limit_denominator(255)
-                with suppress(AttributeError):  # PyAV 18 cannot set the container's own field
-                    setattr(stream, "sample_aspect_ratio", aspect)  # noqa: B010
+                encoder.sample_aspect_ratio = Fraction(pixel_aspect).limit_denominator(255)
             if ticks is not None:
                 encoder.time_base = stream.time_base = Fraction(1, _TICKS)
 

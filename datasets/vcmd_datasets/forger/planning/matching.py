@@ -114,8 +114,8 @@ def best_partner(scene: Scene, pairing: Pairing, in_place: bool, random: np.rand
     rows, columns = scene.size
     shifts = random.uniform(-0.7, 0.7, _SHIFTS) * columns + 1j * random.laplace(0, 0.15 * rows, _SHIFTS)
     best = replace(pairing, score=0.0)
-    for tried in [np.zeros(1, complex)] if in_place else [shifts, random.normal(0, 5, (40, 2)) @ (1, 1j)]:
-        tried = np.round(tried + best.shift)
+    for nudges in [np.zeros(1, complex)] if in_place else [shifts, random.normal(0, 5, (40, 2)) @ (1, 1j)]:
+        tried = np.round(nudges + best.shift).astype(np.complex128)
         tried = tried[_clear(scene, pairing, tried)][: _SHIFTS // 3]
         if not len(tried):
             break
