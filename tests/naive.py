@@ -1,5 +1,7 @@
 """Slow, obvious twins of the paper's kernels."""
 
+import itertools
+
 import numpy as np
 from scipy import ndimage, special
 
@@ -50,6 +52,24 @@ def nearest_cost(vectors, pixel, min_offset):
     offsets = np.indices(vectors.shape[:3]) - np.reshape(pixel, (3, 1, 1, 1))
     costs = ((vectors - vectors[pixel]) ** 2).sum(axis=-1)
     return costs[(offsets**2).sum(axis=0) >= min_offset**2].min()
+
+
+def propagated(vectors, field, box, direction, min_offset):
+    """The offsets after one raster scan of ``box`` with all ten predictors (equations 2, 6 and 7)."""
+    offsets, costs = field.offsets.transpose(0, 1, 3, 2).astype(int), field.costs.copy()
+    spans = [range(*box[axis : axis + 2])[::direction] for axis in (0, 2, 4)]
+    for cell in itertools.product(*spans):
+        pixel = np.multiply(cell, (1, field.step, field.step))
+        for back in [(0, 1, 0), (0, 1, 1), (0, 1, -1), (1, 0, 0), (0, 0, 1)]:
+            behind = [tuple(np.subtract(cell, np.multiply(back, direction * order)).tolist()) for order in (1, 2)]
+            known = [offsets[at] for at in behind if all(index in span for index, span in zip(at, spans, strict=True))]
+            for offset in known[:1] + [2 * known[0] - far for far in known[1:]]:
+                target = pixel + offset
+                if offset @ offset >= min_offset**2 and target.min() >= 0 and (target < vectors.shape[:3]).all():
+                    cost = ((vectors[tuple(pixel)] - vectors[tuple(target)]) ** 2).sum()
+                    if cost < costs[cell]:
+                        costs[cell], offsets[cell] = cost, offset
+    return offsets.transpose(0, 1, 3, 2)
 
 
 def footprint(radius):

@@ -5,7 +5,7 @@ Indices count elements of a C-contiguous array as if it were flat, and nothing i
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from llvmlite import ir
@@ -22,15 +22,19 @@ _I32 = ir.IntType(32)
 
 
 class _Vector(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(f"Vector({dtype})")
+    def __init__(self, dtype: Any, lanes: int = LANES) -> None:
+        self.dtype, self.lanes = dtype, lanes
+        super().__init__(f"Vector({dtype}, {lanes})")
 
 
 @register_model(_Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: _Vector) -> None:
-        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), LANES))
+        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), vector.lanes))
+
+
+_INTS = _Vector(types.int32)
+_INTS_IR = ir.VectorType(_I32, LANES)
 
 
 def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any, pointee: Any) -> Any:
@@ -41,6 +45,25 @@ def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any
 def _call(builder: Any, name: str, result: Any, arguments: list[Any]) -> Any:
     signature = ir.FunctionType(result, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
+
+
+def _pick(builder: Any, first: Any, second: Any, lanes: Iterable[int]) -> Any:
+    picked = list(lanes)
+    return builder.shuffle_vector(first, second, ir.VectorType(_I32, len(picked))(picked))
+
+
+def _splat(builder: Any, value: Any) -> Any:
+    blank = ir.VectorType(value.type, LANES)(ir.Undefined)
+    return _pick(builder, builder.insert_element(blank, value, _I32(0)), blank, [0] * LANES)
+
+
+def _lanes_between(builder: Any, low: Any, high: Any) -> tuple[Any, Any]:
+    """The mask of lanes ``low`` to ``high``, and whether that is all of them: most CPUs mask 16-bit lanes slowly."""
+    index = _INTS_IR(list(range(LANES)))
+    first, last = (_splat(builder, builder.trunc(end, _I32)) for end in (low, high))
+    mask = builder.and_(builder.icmp_signed(">=", index, first), builder.icmp_signed("<", index, last))
+    whole = builder.and_(builder.icmp_signed("<=", low, low.type(0)), builder.icmp_signed(">=", high, high.type(LANES)))
+    return mask, whole
 
 
 @intrinsic
@@ -65,13 +88,66 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def load_lanes(_: Any, array: Any, index: Any, low: Any, high: Any, fill: Any) -> Any:
+    """Lanes ``low`` to ``high`` of an int16 or int32 `load`, as int32. The others are ``fill``, and are not read."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = ir.VectorType(context.get_value_type(array.dtype), LANES)
+        address = _address(context, builder, array, args[0], args[1], vector)
+        mask, whole = _lanes_between(builder, args[2], args[3])
+        result = cgutils.alloca_once(builder, _INTS_IR)
+        with builder.if_else(whole) as (plain, masked):
+            with plain:
+                builder.store(builder.sext(builder.load(address, align=1), _INTS_IR), result)
+            with masked:
+                name = f"llvm.masked.load.v{LANES}{vector.element}.p0"
+                values = builder.sext(_call(builder, name, vector, [address, _I32(1), mask, vector(None)]), _INTS_IR)
+                builder.store(builder.select(mask, values, _splat(builder, args[4])), result)
+        return builder.load(result)
+
+    return _INTS(array, types.intp, types.int64, types.int64, types.int32), generate
+
+
+@intrinsic
+def store_lanes(_: Any, array: Any, index: Any, count: Any, vector: Any) -> Any:
+    """Write at most the first ``count`` lanes of an int32 vector to an int16 or int32 array."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        values = builder.trunc(args[3], ir.VectorType(context.get_value_type(array.dtype), LANES))
+        address = _address(context, builder, array, args[0], args[1], values.type)
+        mask, whole = _lanes_between(builder, args[2].type(0), args[2])
+        with builder.if_else(whole) as (plain, masked):
+            with plain:
+                builder.store(values, address, align=1)
+            with masked:
+                name = f"llvm.masked.store.v{LANES}{values.type.element}.p0"
+                _call(builder, name, ir.VoidType(), [values, address, _I32(1), mask])
+
+    return types.void(array, types.intp, types.int64, _INTS), generate
+
+
+@intrinsic
+def ramp(_: Any) -> Any:
+    """The int32 vector 0, 1, 2 and so on."""
+    return _INTS(), lambda *_: _INTS_IR(list(range(LANES)))
+
+
+@intrinsic
+def widen(_: Any, vector: Any) -> Any:
+    """An int32 vector, read as unsigned, as int64."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.zext(args[0], context.get_value_type(signature.return_type))
+
+    return _Vector(types.int64)(_INTS), generate
+
+
+@intrinsic
 def splat(_: Any, value: Any) -> Any:
     """A vector with ``value`` in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        blank = ir.Constant(context.get_value_type(signature.return_type), ir.Undefined)
-        first = builder.insert_element(blank, args[0], _I32(0))
-        return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(_I32, LANES), [0] * LANES))
+        return _splat(builder, args[0])
 
     return _Vector(value)(value), generate
 
@@ -84,6 +160,16 @@ def where_greater(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> A
         return builder.select(builder.icmp_signed(">", args[0], args[1]), args[2], args[3])
 
     return then(left, left, then, then), generate
+
+
+@intrinsic
+def below(_: Any, left: Any, right: Any) -> Any:
+    """Lane by lane, all ones if ``left < right`` and else zero, for integers read as unsigned."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.sext(builder.icmp_unsigned("<", *args), args[0].type)
+
+    return left(left, left), generate
 
 
 @intrinsic
@@ -118,6 +204,9 @@ _define(operator.add, "add", "fadd")
 _define(operator.sub, "sub", "fsub")
 _define(operator.mul, "mul", "fmul")
 _define(operator.rshift, "lshr", "")  # unsigned, so that half of a wrapped difference is right
+_define(operator.and_, "and_", "")
+_define(operator.or_, "or_", "")
+_define(operator.xor, "xor", "")
 
 
 @intrinsic
@@ -131,6 +220,19 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     return types.void(array, types.intp), generate
 
 
+def _squared_differences(builder: Any, first: Any, second: Any) -> Any:
+    """Word by word, the sum over the three fields."""
+    vector, lanes = first.type, first.type.count
+    total = vector(None)
+    for shift, limit in zip(FIELD_SHIFTS, FIELD_LIMITS, strict=True):
+        fields = [
+            builder.and_(builder.lshr(v, vector([shift] * lanes)), vector([limit] * lanes)) for v in (first, second)
+        ]
+        difference = builder.sub(*fields)
+        total = builder.add(total, builder.mul(difference, difference))
+    return total
+
+
 @intrinsic(prefer_literal=True)
 def packed_distance(_: Any, words: Any, first: Any, second: Any, count: Any) -> Any:
     """Squared Euclidean distance between the fields of two runs of ``count`` (a constant) packed words."""
@@ -141,11 +243,50 @@ def packed_distance(_: Any, words: Any, first: Any, second: Any, count: Any) -> 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = ir.VectorType(_I32, lanes)
         pair = [builder.load(_address(context, builder, words, args[0], at, vector), align=4) for at in args[1:3]]
-        total = vector([0] * lanes)
-        for shift, limit in zip(FIELD_SHIFTS, FIELD_LIMITS, strict=True):
-            fields = [builder.and_(builder.lshr(v, vector([shift] * lanes)), vector([limit] * lanes)) for v in pair]
-            difference = builder.sub(*fields)
-            total = builder.add(total, builder.mul(difference, difference))
-        return _call(builder, f"llvm.vector.reduce.add.v{lanes}i32", _I32, [total])
+        return _call(builder, f"llvm.vector.reduce.add.v{lanes}i32", _I32, [_squared_differences(builder, *pair)])
 
     return types.int32(words, types.intp, types.intp, count), generate
+
+
+@intrinsic(prefer_literal=True)
+def gather_words(_: Any, words: Any, starts: Any, index: Any, skip: Any, count: Any) -> Any:
+    """``count`` words (a constant power of two) from ``skip`` past each of `LANES` ``starts`` from ``index`` on."""
+    if not isinstance(count, types.IntegerLiteral):
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        parts, run = [], ir.VectorType(_I32, count.literal_value)
+        for lane in range(LANES):
+            place = builder.add(args[2], args[2].type(lane))
+            start = builder.add(builder.load(_address(context, builder, starts, args[1], place, args[3].type)), args[3])
+            parts.append(builder.load(_address(context, builder, words, args[0], start, run), align=4))
+        while len(parts) > 1:
+            parts = [
+                _pick(builder, a, b, range(2 * a.type.count)) for a, b in zip(parts[::2], parts[1::2], strict=True)
+            ]
+        return parts[0]
+
+    return _Vector(types.int32, LANES * count.literal_value)(words, starts, types.intp, types.int64, count), generate
+
+
+@intrinsic
+def packed_distances(_: Any, first: Any, second: Any) -> Any:
+    """`packed_distance` for each of the `LANES` pairs of runs in two results of `gather_words`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        total = _squared_differences(builder, *args)
+        while total.type.count > LANES:
+            total = builder.add(*(_pick(builder, total, total, range(odd, total.type.count, 2)) for odd in (0, 1)))
+        return total
+
+    return _INTS(first, first), generate
+
+
+@intrinsic
+def popcount(_: Any, word: Any) -> Any:
+    """The number of bits set in a 64-bit word."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.ctpop(args[0])
+
+    return types.int64(types.uint64), generate

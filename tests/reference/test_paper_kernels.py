@@ -6,7 +6,7 @@ from scipy import ndimage
 
 import naive
 import scenes
-from vcmd.paper import features, fitting, patchmatch, postprocessing
+from vcmd.paper import features, fitting, patchmatch
 from vcmd.paper.field import Field, grid_shape, upsample
 
 both_features = pytest.mark.parametrize("temporal", [False, True])
@@ -84,6 +84,37 @@ def test_first_order_predictors_follow_a_quarter_turn_backwards_in_time():
     np.testing.assert_array_equal(field.offsets[:, 8:31, :, 8:31], exact[:, 8:31, :, 8:31])
 
 
+@both_features
+@pytest.mark.parametrize("iteration", [0, 1])
+@pytest.mark.parametrize(
+    ("step", "box"), [(1, (0, 3, 2, 7, 0, 37)), (1, (1, 4, 0, 4, 5, 21)), (4, (0, 4, 0, 8, 1, 10))]
+)
+def test_propagation_equals_a_scan_cell_by_cell(temporal, iteration, step, box):
+    packed = naive.packed_features(scenes.texture((4, 32, 37)), temporal)
+    field, search = new_field(packed.shape, step), patchmatch.Search(packed, 6, 10, 0)
+    patchmatch.initialize(search, field, (0, 4, 0, field.costs.shape[1], 0, field.costs.shape[2]))
+    expected = naive.propagated(naive.unpack(packed), field, box, 1 - 2 * iteration, 6)
+    assert (expected != field.offsets).any()
+    patchmatch.sweep(search._replace(random_candidates=0), field, box, iteration)
+    np.testing.assert_array_equal(field.offsets, expected)
+
+
+@pytest.mark.parametrize("step", [1, 4])
+def test_an_offset_is_offered_back_to_its_target(step):
+    frames = scenes.texture((5, 32, 80))
+    frames[4, :, 48:] = frames[2, :, :32]
+    search, whole = patchmatch.Search(naive.packed_features(frames, False), 6, 10, 0), new_field(frames.shape, step)
+    field = whole._replace(offsets=whole.offsets[2:], costs=whole.costs[2:], origin=(2, 0, 0))
+    field.offsets[0, 16 // step, :, 16 // step] = 2, 0, 48
+    patchmatch.initialize(search, field, (0, 3, 0, 32 // step, 0, 80 // step))
+    before = field.costs.copy()
+    patchmatch.offer_back(search, field, 0, 3)
+    assert field.offsets[2, 16 // step, :, 64 // step].tolist() == [-2, 0, -48]
+    assert field.costs[2, 16 // step, 64 // step] == 0
+    assert (field.costs <= before).all()
+    assert not whole.offsets[:2].any()
+
+
 @given(shape=st.tuples(*[st.integers(1, 700)] * 3), axis=st.integers(0, 2))
 def test_partitions_tile_the_field(shape, axis):
     boxes = patchmatch.partitions(shape, axis)
@@ -114,14 +145,5 @@ def test_fit_equals_least_squares(seed, radius):
     planes = (random.integers(-3, 4, (3, 15, 21)) + np.array([20_000 + 0 * y, 2 * x - y, y])).astype(np.int16)
     residuals = fitting.dense_linear_fit(planes, radius)
     for row, column in [(0, 0), (14, 20), *random.integers((15, 21), size=(5, 2))]:
-        assert residuals[row, column] == pytest.approx(naive.affine_residual(planes, row, column, radius), rel=1e-3)
-
-
-def test_only_regions_that_point_into_the_map_are_kept():
-    def patch(left, dx):
-        return postprocessing.Patch(0, 0, left, np.ones((4, 4), bool), np.repeat(np.int16([[0], [0], [dx]]), 16, 1))
-
-    circle, stray = [patch(0, 10), patch(10, 10), patch(20, -20)], patch(30, 10)
-    job = naive.job_for(np.zeros((1, 4, 50), np.uint8))
-    kept = postprocessing.pointing_into_map(job, [*circle, stray], (1, 4, 50), 1, 0.5)
-    assert [p.left for p in kept] == [0, 10, 20]
+        expected = [naive.affine_residual(part, row, column, radius) for part in (planes[:1], planes[1:])]
+        assert residuals[:, row, column] == pytest.approx(expected, rel=1e-3, abs=1e-3)

@@ -73,7 +73,7 @@ def _fit(planes: NDArray[np.int16], window: NDArray[np.int64]) -> NDArray[np.flo
     # Over a disc 1, y and x are orthogonal, so each takes its own square out of the residual.
     per_count = splat(np.float32(1 / len(window)))
     per_spread = splat(np.float32(1 / max(1, (window[:, 0] ** 2).sum())))
-    out = np.empty((rows, columns + LANES), np.float32)
+    out = np.empty((2, rows, columns + LANES), np.float32)
     zero = splat(np.float32(0))
     for y in range(rows):
         for x in range(0, columns, LANES):
@@ -90,10 +90,15 @@ def _fit(planes: NDArray[np.int16], window: NDArray[np.int64]) -> NDArray[np.flo
                     across = across + (one - other) * splat(places[k, 1])
                 explained = total * total * per_count + (down * down + across * across) * per_spread
                 residual = residual + (squares - explained)
-            store(out, y * (columns + LANES) + x, residual)
-    return out[:, :columns]
+                if axis != 1:
+                    store(out, (axis // 2 * rows + y) * (columns + LANES) + x, residual)
+                    residual = zero
+    return out[:, :, :columns]
 
 
 def dense_linear_fit(planes: NDArray[np.int16], radius: float) -> NDArray[np.float32]:
-    """Squared residual, summed over a disc and the three components, of each cell's least-squares affine fit."""
+    """Squared residual, summed over a disc, of each cell's least-squares affine fit.
+
+    Returns ``(2, rows, columns)``: the residual of dt, and that of dy and dx together.
+    """
     return _fit(np.ascontiguousarray(planes), disc(radius))

@@ -20,18 +20,18 @@ class Parameters:
     """S, the step between levels (paper)."""
     iterations: PositiveInt = 8
     """Of the search that starts from random offsets (paper)."""
-    level1_iterations: PositiveInt = 6
-    """At level 1, which starts from level 2 and so needs fewer: a pair for each way of partitioning."""
+    level1_iterations: PositiveInt = 8
+    """At level 1, which starts from level 2."""
     level0_iterations: PositiveInt = 2
     """At level 0, over the volume of interest: one forwards, one backwards."""
     random_candidates: PositiveInt = 10
     """Per cell and iteration (paper)."""
-    min_offset: PositiveInt = 28
+    min_offset: PositiveInt = 20
     """Euclidean length over frames and pixels below which no match is tried: a little under ``min_distance``."""
-    min_distance: NonNegativeFloat = 32.0
+    min_distance: NonNegativeFloat = 22.0
     """The same length, below which a match is dropped from the map: ties pile up at ``min_offset``.
 
-    The still-image value of 50 would drop REWIND's shortest copy, which lies 34 frames from its source.
+    The still-image value of 50 would drop every copy in place that lies under two seconds from its source (tuned).
     """
     median_radius: NonNegativeFloat = 4.0
     """Pixels (still)."""
@@ -47,10 +47,28 @@ class Parameters:
     """Pixels of a region in one frame (tuned)."""
     min_volume: NonNegativeInt = 6000
     """Pixels of a region over all its frames (tuned)."""
-    min_mutual: Annotated[float, Field(ge=0, le=1)] = 0.8
-    """Share of a region that must point into the map (tuned)."""
+    min_mutual: Annotated[float, Field(ge=0, le=1)] = 0.75
+    """Share of a region in place whose matches must be mutual (tuned)."""
     dilation: NonNegativeInt = 10
     """Pixels (still)."""
+    reverse_offers: NonNegativeInt = 2
+    """Last iterations of a search before which each offset is offered back to its target. The paper has none."""
+    min_shift: NonNegativeFloat = 40.0
+    """Pixels across the frame from which a match has *moved*; a nearer one is *in place* (tuned)."""
+    dt_weight: NonNegativeFloat = 3.0
+    """Pixels that a frame counts for in the fit of a match in place (tuned)."""
+    min_mutual_moved: Annotated[float, Field(ge=0, le=1)] = 0.4
+    """As ``min_mutual``, for a region that has moved (tuned)."""
+    frame_tolerance: NonNegativeInt = 1
+    """Frames by which a match's way back may miss it (tuned)."""
+    pixel_tolerance: NonNegativeInt = 3
+    """Pixels by which it may, and by which offsets may change from one frame of a volume to the next."""
+    min_frames: PositiveInt = 4
+    """Frames that a volume must last (tuned)."""
+
+    def mutual(self, moved: bool) -> float:
+        """The share of a region whose matches must be mutual."""
+        return self.min_mutual_moved if moved else self.min_mutual
 
     def radii(self, step: int) -> tuple[float, float]:
         """Radii of the median filter and of the fit, in cells of a field with this step."""
@@ -59,10 +77,11 @@ class Parameters:
         return self.level1_median_radius, self.level1_fit_radius
 
 
-VERSION = 1
+VERSION = 2
+"""Raise it with any change that alters a result."""
 PRESETS = {
-    "basic-2d": Parameters(temporal=False, multiresolution=False, threshold=50_000),
-    "basic-3d": Parameters(temporal=True, multiresolution=False, threshold=50_000),
-    "fast-2d": Parameters(temporal=False, multiresolution=True, threshold=50_000),
-    "fast-3d": Parameters(temporal=True, multiresolution=True, threshold=50_000),
+    "basic-2d": Parameters(temporal=False, multiresolution=False, threshold=20_000),
+    "basic-3d": Parameters(temporal=True, multiresolution=False, threshold=20_000),
+    "fast-2d": Parameters(temporal=False, multiresolution=True, threshold=20_000),
+    "fast-3d": Parameters(temporal=True, multiresolution=True, threshold=20_000, min_mutual=0.85),
 }

@@ -1,83 +1,54 @@
 """PatchMatch for video (Sections II-A, II-B and III-B).
 
-Matching is bound by memory latency, so a row's candidates are drawn together and their features prefetched. Random
-numbers are a hash of seed, iteration and pixel, and partitions depend only on the field's shape: the number of
+Random numbers are a hash of seed, iteration and pixel, and partitions depend only on the field's shape: the number of
 threads cannot change the result.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vcmd.jit import inline, kernel
-from vcmd.job import Job
+from vcmd.job import Job, spans
+from vcmd.paper.candidates import (
+    Batch,
+    Row,
+    Search,
+    cost_of,
+    ints,
+    keep_best,
+    load_offsets,
+    new_batch,
+    propose,
+    read_run,
+)
 from vcmd.paper.field import UNMATCHED, Field
-from vcmd.simd import packed_distance, prefetch
+from vcmd.simd import LANES, prefetch, ramp, where_greater
 
 Box = tuple[int, int, int, int, int, int]
 """Start and stop of a partition's frames, rows and columns."""
 
 _NEIGHBOURS = ((0, 1, 0), (0, 1, 1), (0, 1, -1), (1, 0, 0))
 """Steps back to the predictors along the column, both diagonals and frames. The row is a chain of its own."""
-_AHEAD = 24
-"""Candidates between a prefetch and its use."""
 _ANYWHERE = 1 << 16
 """A search radius that covers any video."""
 _MAX_PARTS = 16
-
-
-class Search(NamedTuple):
-    """What stays the same throughout one run."""
-
-    features: NDArray[np.uint32]  # (T, H, W, words), packed
-    min_offset: int  # Euclidean, over frames and pixels
-    random_candidates: int
-    seed: int
-
-
-class _Batch(NamedTuple):
-    """Candidates for the cells of one row; candidate ``k`` of cell ``i`` is entry ``k * cells + i``."""
-
-    offsets: NDArray[np.int32]  # (3, entries)
-    targets: NDArray[np.int64]  # flat pixel index, or -1 for a candidate not worth a look
-    queue: NDArray[np.int64]  # (3, entries): target, entry and cell of those that are
+_OFFER_FRAMES = 16
+"""Frames of one call of `offer_back`, so that an interrupt need not wait for the whole video."""
 
 
 @inline
-def _distance(features: NDArray[np.uint32], first: int, second: int) -> int:
-    if features.shape[3] == 4:
-        return packed_distance(features, 4 * first, 4 * second, 4)
-    return packed_distance(features, 6 * first, 6 * second, 6)
+def _offset(field: Field, t: int, row: int, column: int) -> tuple[Any, Any, Any]:
+    offsets, at = field.offsets, np.uint64(column)
+    return np.int64(offsets[t, row, 0, at]), np.int64(offsets[t, row, 1, at]), np.int64(offsets[t, row, 2, at])
 
 
 @inline
-def _fetch(features: NDArray[np.uint32], pixel: int) -> None:
-    words = features.shape[3]
-    prefetch(features, words * pixel)
-    if words != 4:  # these may lie across two cache lines
-        prefetch(features, words * pixel + words - 1)
-
-
-@inline
-def _target(shape: tuple[int, ...], min_offset: int, t: int, y: int, x: int, dt: int, dy: int, dx: int) -> int:
-    """Flat index of the pixel that an offset leads to, or -1 if it is outside the video or too near."""
-    t, y, x = np.int32(t + dt), np.int32(y + dy), np.int32(x + dx)  # type: ignore[assignment]
-    inside = (np.uint32(t) < np.uint32(shape[0])) & (np.uint32(y) < np.uint32(shape[1]))
-    inside &= np.uint32(x) < np.uint32(shape[2])
-    far = np.float32(dt) ** 2 + np.float32(dy) ** 2 + np.float32(dx) ** 2 >= np.float32(min_offset) ** 2
-    index = np.uint64(np.uint32(np.uint32(t) * np.uint32(shape[1]) + np.uint32(y))) * np.uint32(shape[2]) + np.uint32(x)
-    return np.int64(index) if inside & far else -1  # type: ignore[return-value]
-
-
-@inline
-def _pixel(field: Field, t: int, row: int, column: int) -> tuple[int, int, int]:
-    return field.origin[0] + t, field.origin[1] + field.step * row, field.origin[2] + field.step * column
-
-
-@inline
-def _offset(row: NDArray[np.int16], column: int | np.uint64) -> tuple[Any, Any, Any]:
-    return np.int64(row[0, column]), np.int64(row[1, column]), np.int64(row[2, column])
+def _set(field: Field, t: int, row: int, column: int, offset: tuple[int, int, int], cost: int) -> None:
+    field.costs[t, row, column] = cost
+    for axis in range(3):
+        field.offsets[t, row, axis, column] = offset[axis]
 
 
 @inline
@@ -87,187 +58,171 @@ def _mix(state: np.uint32) -> np.uint32:
     return np.uint32(state ^ (state >> np.uint32(16)))
 
 
-@kernel
-def _keep_best(
-    search: Search, field: Field, t: int, row: int, start: int, cells: int, batch: _Batch, count: int
-) -> None:
-    """Give each cell the best of its own offset and its ``count`` candidates (equations 2 and 3)."""
-    features, step, min_offset = search.features, field.step, search.min_offset
-    shape = features.shape
-    frame, y, x = _pixel(field, t, row, start)
-    own, costs = field.offsets[t, row], field.costs[t, row, start:]
-    own_t, own_y, own_x = own[0, start:], own[1, start:], own[2, start:]
-    targets, queue = batch.targets, batch.queue
-    waiting = np.uint64(0)
-    for k in range(count):
-        dt, dy, dx = batch.offsets[0, k * cells :], batch.offsets[1, k * cells :], batch.offsets[2, k * cells :]
-        for i in range(cells):
-            known = (dt[i] == own_t[i]) & (dy[i] == own_y[i]) & (dx[i] == own_x[i]) & (costs[i] != UNMATCHED)
-            target = _target(shape, min_offset, frame, y, x + step * i, dt[i], dy[i], dx[i])
-            targets[i] = -1 if known else target
-        for i in range(cells):
-            queue[0, waiting], queue[1, waiting], queue[2, waiting] = targets[i], k * cells + i, i
-            waiting += np.uint64(targets[i] >= 0)
-    source = (frame * shape[1] + y) * shape[2] + x
-    ahead = queue[0, _AHEAD:]
-    for n in range(min(_AHEAD, int(np.int64(waiting)))):
-        _fetch(features, queue[0, n])
-    for n in range(np.int64(waiting)):
-        _fetch(features, ahead[n])
-        cell = np.uint64(queue[2, n])
-        cost = _distance(features, source + step * queue[2, n], queue[0, n])
-        if cost < costs[cell]:
-            entry = np.uint64(queue[1, n])
-            costs[cell] = cost
-            own_t[cell], own_y[cell] = batch.offsets[0, entry], batch.offsets[1, entry]
-            own_x[cell] = batch.offsets[2, entry]
-
-
-@kernel
-def _predict(field: Field, box: Box, t: int, row: int, direction: int, batch: _Batch) -> int:
-    """Zero- and first-order predictors (equations 6 and 7) from rows already visited; returns how many per cell."""
-    start, cells = box[4], box[5] - box[4]
-    count = 0
-    for neighbour in _NEIGHBOURS:
-        back_t, back_row, back_column = direction * neighbour[0], direction * neighbour[1], direction * neighbour[2]
-        for order in (1, 2):
-            if not (box[0] <= t - order * back_t < box[1] and box[2] <= row - order * back_row < box[3]):
-                break
-            first, last = min(cells, max(0, order * back_column)), max(0, cells + min(0, order * back_column))
-            for axis in range(3):
-                out = batch.offsets[axis, count * cells :]
-                for i in range(min(2, cells)):  # a cell whose neighbour is outside the box proposes nothing
-                    out[i] = out[cells - 1 - i] = _ANYWHERE
-                out = out[first:]
-                near = field.offsets[t - back_t, row - back_row, axis, start + first - back_column :]
-                far = field.offsets[
-                    t - order * back_t, row - order * back_row, axis, start + first - order * back_column :
-                ]
-                for i in range(last - first):
-                    out[i] = 2 * near[i] - far[i]
-            count += 1
-    return count
-
-
-@kernel
-def _propagate_along_row(search: Search, field: Field, box: Box, t: int, row: int, direction: int) -> None:
-    """The two predictors along the row, where each cell waits on the one before it."""
-    features, step, min_offset = search.features, field.step, search.min_offset
-    shape = features.shape
-    frame, y, left = _pixel(field, t, row, 0)
-    own, costs = field.offsets[t, row], field.costs[t, row]
-    first = box[4] if direction > 0 else box[5] - 1
-    near = far = _offset(own, first)
-    for n in range(1, box[5] - box[4]):
-        column = first + direction * n
-        cell, x = np.uint64(column), left + step * column
-        best = _offset(own, cell)
-        linear = (2 * near[0] - far[0], 2 * near[1] - far[1], 2 * near[2] - far[2])
-        if near != best or linear != best:
-            cost = costs[cell]
-            for dt, dy, dx in (near, linear):
-                target = _target(shape, min_offset, frame, y, x, dt, dy, dx)
-                if target >= 0:
-                    tried = _distance(features, (frame * shape[1] + y) * shape[2] + x, target)
-                    if tried < cost:
-                        cost, best = tried, (dt, dy, dx)
-            costs[cell] = cost
-            own[0, cell], own[1, cell], own[2, cell] = best
-        near, far = best, near
-
-
-@kernel
-def _prefetch_row(search: Search, field: Field, box: Box, t: int, row: int, direction: int) -> None:
-    """Start to load what `_propagate_along_row` will need if the row's offsets stay as they are."""
-    features, own = search.features, field.offsets[t, row]
-    _, height, width, _ = features.shape
-    frame, y, x = _pixel(field, t, row, 0)
-    source, near, far = (frame * height + y) * width + x, 0, 0
-    for n in range(box[5] - box[4]):
-        column = box[4] + n if direction > 0 else box[5] - 1 - n
-        _fetch(features, source + field.step * column + near)
-        _fetch(features, source + field.step * column + 2 * near - far)
-        cell = np.uint64(column)
-        near, far = (own[0, cell] * height + own[1, cell]) * width + own[2, cell], near
-
-
-@kernel
-def propagate(search: Search, field: Field, box: Box, t: int, row: int, direction: int, batch: _Batch) -> None:
-    """Try all ten predictors on one row, scanning forwards (``direction`` 1) or backwards (-1)."""
-    count = _predict(field, box, t, row, direction, batch)
-    _keep_best(search, field, t, row, box[4], box[5] - box[4], batch, count)
-    _prefetch_row(search, field, box, t, row, direction)
-    _propagate_along_row(search, field, box, t, row, direction)
-
-
-@kernel
-def random_search(
-    search: Search, field: Field, box: Box, t: int, row: int, draw: int, radii: NDArray[np.int64], batch: _Batch
-) -> None:
-    """Try one offset per radius, uniform over the part of the cube around the current match that is in the video."""
-    start, cells = box[4], box[5] - box[4]
-    pixel = _pixel(field, t, row, start)
-    state = _mix(np.uint32(search.seed >> 32))
-    for part in (search.seed, draw, pixel[0], pixel[1], pixel[2]):
-        state = _mix(np.uint32(state + np.uint32(part)))
-    for k in range(len(radii)):
-        radius = np.int32(radii[k])
-        for axis in range(3):
-            state = _mix(np.uint32(state + np.uint32(1)))
-            own, out = field.offsets[t, row, axis, start:], batch.offsets[axis, k * cells :]
-            base, step = np.int32(pixel[axis]), np.int32(field.step if axis == 2 else 0)
-            last = np.int32(search.features.shape[axis] - 1)
-            for i in range(cells):
-                here = np.int32(base + step * np.int32(i))
-                low = max(np.int32(here + own[i] - radius), np.int32(0))
-                high = min(np.int32(here + own[i] + radius), last)
-                share = np.uint32(_mix(np.uint32(state + np.uint32(i))) >> np.uint32(16))
-                out[i] = low + np.int32(np.uint32(share * np.uint32(high - low + 1)) >> np.uint32(16)) - here
-    _keep_best(search, field, t, row, start, cells, batch, len(radii))
+@inline
+def _draw(states: Any, here: Any, offset: Any, radius: int, extent: int) -> Any:
+    """Per lane, an offset within ``radius`` of ``offset`` that stays in the video. The hash is `_mix`'s upper half."""
+    states = (states ^ (states >> ints(16))) * ints(0x7FEB352D)
+    share = ((states ^ (states >> ints(15))) * ints(0x846CA68B)) >> ints(16)
+    low, high, last = here + offset - ints(radius), here + offset + ints(radius), ints(extent - 1)
+    low, high = where_greater(low, ints(0), low, ints(0)), where_greater(high, last, last, high)
+    return low + ((share * (high - low + ints(1))) >> ints(16)) - here
 
 
 @inline
-def _new_batch(search: Search, cells: int) -> _Batch:
-    entries = cells * max(2 * len(_NEIGHBOURS), search.random_candidates) + _AHEAD + 1
-    return _Batch(np.zeros((3, entries), np.int32), np.zeros(cells, np.int64), np.zeros((3, entries), np.int64))
+def _extrapolate(near: Any, far: Any) -> Any:
+    """Equation 7, for numbers or vectors."""
+    return near[0] + near[0] - far[0], near[1] + near[1] - far[1], near[2] + near[2] - far[2]
+
+
+@kernel
+def _predict(search: Search, field: Field, box: Box, row: Row, direction: int, along_row: bool, batch: Batch) -> None:
+    """Propose the zero- and first-order predictors (equations 6 and 7): those along the row, or all the others."""
+    count = 0
+    for first in range(row.start, row.stop, LANES):
+        run = read_run(field, row, first)
+        for k in range(1 if along_row else len(_NEIGHBOURS)):
+            back = (0, 0, 1) if along_row else _NEIGHBOURS[k]
+            t, r, column = row.t, row.row, first
+            near = run.offset
+            for order in range(2):
+                t, r, column = t - direction * back[0], r - direction * back[1], column - direction * back[2]
+                if not (box[0] <= t < box[1] and box[2] <= r < box[3]):
+                    break
+                far = load_offsets(field, Row(t, r, row.start, row.stop), column)
+                count = propose(search, batch, count, run, _extrapolate(near, far) if order else far)
+                near = far
+        batch.ends[(first - row.start) // LANES] = count
+
+
+@kernel
+def _propagate_along_row(search: Search, field: Field, row: Row, direction: int, batch: Batch) -> None:
+    """The two predictors along the row, where each cell waits on the one before it.
+
+    ``batch.costs`` holds what they would cost if no cell changed. So a cell needs a look only where that is a gain, or
+    just after a cell that did change.
+    """
+    t, r = row.t, row.row
+    first = row.start if direction > 0 else row.stop - 1
+    stale = 1
+    for n in range(1, row.stop - row.start):
+        column = first + direction * n
+        cost = field.costs[t, r, np.uint64(column)]
+        if stale > 0 or batch.costs[np.uint64(column - row.start)] < cost:
+            stale -= 1
+            near, far = _offset(field, t, r, column - direction), _offset(field, t, r, column - direction * min(n, 2))
+            for offset in (near, _extrapolate(near, far)):
+                tried = cost_of(search, field, t, r, column, offset)
+                if tried < cost:
+                    cost, stale = tried, 2
+                    _set(field, t, r, column, offset, cost)
+
+
+@kernel
+def propagate(search: Search, field: Field, box: Box, row: Row, direction: int, batch: Batch) -> None:
+    """Try all ten predictors on one row, scanning forwards (``direction`` 1) or backwards (-1)."""
+    for along_row in (False, True):
+        _predict(search, field, box, row, direction, along_row, batch)
+        keep_best(search, field, row, batch, along_row)
+    _propagate_along_row(search, field, row, direction, batch)
+
+
+@kernel
+def random_search(search: Search, field: Field, row: Row, draw: int, radii: NDArray[np.int64], batch: Batch) -> None:
+    """Try one offset per radius, uniform over the part of the cube around the current match that is in the video."""
+    origin, (length, height, width, _) = field.origin, search.features.shape
+    state = _mix(np.uint32(search.seed >> 32))
+    for part in (search.seed, draw, origin[0] + row.t, origin[1] + field.step * row.row):
+        state = _mix(np.uint32(state + np.uint32(part)))
+    state = _mix(np.uint32(state + np.uint32(origin[2] + field.step * row.start)))
+    states = batch.states
+    for k in range(3 * len(radii)):
+        states[k] = state = _mix(np.uint32(state + np.uint32(1)))
+    count = 0
+    for first in range(row.start, row.stop, LANES):
+        run, cells = read_run(field, row, first), ramp() + ints(first - row.start)
+        for k in range(len(radii)):
+            dt = _draw(cells + ints(states[3 * k]), run.pixel[0], run.offset[0], radii[k], length)
+            dy = _draw(cells + ints(states[3 * k + 1]), run.pixel[1], run.offset[1], radii[k], height)
+            dx = _draw(cells + ints(states[3 * k + 2]), run.pixel[2], run.offset[2], radii[k], width)
+            count = propose(search, batch, count, run, (dt, dy, dx))
+        batch.ends[(first - row.start) // LANES] = count
+    keep_best(search, field, row, batch, np.bool_(False))
 
 
 @kernel
 def initialize(search: Search, field: Field, box: Box) -> None:
     """Cost the offsets that the field holds, and replace illegal ones, such as zero, by random ones."""
-    start, cells = box[4], box[5] - box[4]
-    batch = _new_batch(search, cells)
+    batch = new_batch(box[5] - box[4], 1)
     anywhere = np.full(1, _ANYWHERE)
     for t in range(box[0], box[1]):
-        for row in range(box[2], box[3]):
-            costs = field.costs[t, row, start : start + cells]
-            for i in range(cells):
-                costs[i] = UNMATCHED
-                for axis in range(3):
-                    batch.offsets[axis, i] = field.offsets[t, row, axis, start + i]
-            _keep_best(search, field, t, row, start, cells, batch, 1)
+        for r in range(box[2], box[3]):
+            row, costs, count = Row(t, r, box[4], box[5]), field.costs[t, r, box[4] : box[5]], 0
+            costs[:] = UNMATCHED
+            for first in range(row.start, row.stop, LANES):
+                run = read_run(field, row, first)
+                batch.ends[(first - row.start) // LANES] = count = propose(search, batch, count, run, run.offset)
+            keep_best(search, field, row, batch, np.bool_(False))
             if search.random_candidates and costs.max() == UNMATCHED:
-                random_search(search, field, box, t, row, -field.step, anywhere, batch)
+                random_search(search, field, row, -field.step, anywhere, batch)
+
+
+@inline
+def _prefetch_cells(search: Search, field: Field, row: Row) -> None:
+    """Start to load a row's offsets, costs and features, a cache line at a time. The row need not exist."""
+    (_, rows, columns), (_, height, width, words), origin = field.costs.shape, search.features.shape, field.origin
+    line, cells = row.t * rows + row.row, row.stop - row.start
+    for k in range(cells // LANES + 2):
+        prefetch(field.costs, line * columns + row.start + k * LANES)
+        for axis in range(3):
+            prefetch(field.offsets, (3 * line + axis) * columns + row.start + k * LANES)
+    pixel = (
+        ((origin[0] + row.t) * height + origin[1] + field.step * row.row) * width + origin[2] + field.step * row.start
+    )
+    stride = max(LANES, words * field.step)
+    for k in range(words * field.step * cells // stride + 1):
+        prefetch(search.features, words * pixel + k * stride)
 
 
 @kernel
 def sweep(search: Search, field: Field, box: Box, iteration: int) -> None:
     """One iteration over a partition: forwards if ``iteration`` is even, backwards if it is odd.
 
-    Search radii double from 1, and the last covers the whole video, however long it is.
+    Search radii double from 1, and the last covers the whole video, however long it is. Frames are the inner loop:
+    that gives the same field as a scan frame by frame, and a row's targets are still in the cache for the next frame.
     """
     direction = 1 - 2 * (iteration % 2)
-    batch = _new_batch(search, box[5] - box[4])
-    radii = np.array([min(_ANYWHERE, 1 << min(k, 30)) for k in range(search.random_candidates)])
-    if len(radii):
-        radii[-1] = _ANYWHERE
-    for t in range(box[1] - box[0]):
-        frame = box[0] + t if direction > 0 else box[1] - 1 - t
-        for r in range(box[3] - box[2]):
-            row = box[2] + r if direction > 0 else box[3] - 1 - r
-            propagate(search, field, box, frame, row, direction, batch)
+    batch = new_batch(box[5] - box[4], max(2 * len(_NEIGHBOURS), search.random_candidates))
+    radii = np.full(search.random_candidates, _ANYWHERE)
+    for k in range(min(len(radii) - 1, 16)):
+        radii[k] = 1 << k
+    for r in range(box[3] - box[2]):
+        line = box[2] + r if direction > 0 else box[3] - 1 - r
+        for t in range(box[1] - box[0]):
+            row = Row(box[0] + t if direction > 0 else box[1] - 1 - t, line, box[4], box[5])
+            _prefetch_cells(search, field, Row(row.t + direction, line, box[4], box[5]))
+            propagate(search, field, box, row, direction, batch)
             if len(radii):
-                random_search(search, field, box, frame, row, 1024 * field.step + iteration, radii, batch)
+                random_search(search, field, row, 1024 * field.step + iteration, radii, batch)
+
+
+@kernel
+def offer_back(search: Search, field: Field, start: int, stop: int) -> None:
+    """Offer the offset of each cell of these frames, reversed, to the cell at its target if that has a worse match.
+
+    The paper has no such step. Without it a source can stay matched to itself in another frame although its copy
+    has found it, and the pair then fails the test of equation 13.
+    """
+    (frames, rows, columns), scale = field.costs.shape, 1 / field.step
+    for t in range(start, stop):
+        for r in range(rows):
+            for c in range(columns):
+                dt, dy, dx = _offset(field, t, r, c)
+                frame, row, column = t + dt, int(r + dy * scale + 0.5), int(c + dx * scale + 0.5)
+                inside = 0 <= frame < frames and 0 <= row < rows and 0 <= column < columns
+                if inside and field.costs[t, r, c] < field.costs[frame, row, column]:
+                    cost = cost_of(search, field, frame, row, column, (-dt, -dy, -dx))
+                    if cost < field.costs[frame, row, column]:
+                        _set(field, frame, row, column, (-dt, -dy, -dx), cost)
 
 
 def partitions(shape: tuple[int, ...], axis: int) -> list[Box]:
@@ -282,9 +237,16 @@ def partitions(shape: tuple[int, ...], axis: int) -> list[Box]:
     return boxes
 
 
-def match(job: Job, search: Search, field: Field, iterations: int, share: float = 0.0) -> None:
-    """Improve ``field`` in place. Partitions turn through columns, rows and frames after each pair of iterations."""
+def match(job: Job, search: Search, field: Field, iterations: int, share: float = 0.0, offers: int = 0) -> None:
+    """Improve ``field`` in place. Partitions turn through columns, rows and frames after each pair of iterations.
+
+    Offsets are offered back before each of the last ``offers`` iterations. That runs on one thread, since any cell may
+    write to any other.
+    """
     job.map(lambda box: initialize(search, field, box), partitions(field.costs.shape, 0))
     for iteration in range(iterations):
+        if iteration >= iterations - offers:
+            for frames in spans(range(len(field.costs)), _OFFER_FRAMES):
+                offer_back(search, field, frames.start, frames.stop)
         boxes = partitions(field.costs.shape, 2 - iteration // 2 % 3)
         job.map(lambda box: sweep(search, field, box, iteration), boxes, share / iterations)  # noqa: B023

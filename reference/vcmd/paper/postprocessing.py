@@ -1,4 +1,4 @@
-"""From an offset field to a detection map (Section III-C). Maps are on the field's grid."""
+"""From an offset field to coherent regions, and from regions to a map (Section III-C). Maps are on the field's grid."""
 
 from typing import NamedTuple
 
@@ -6,11 +6,15 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from vcmd.jit import kernel
+from vcmd.jit import inline, kernel
 from vcmd.job import Job
-from vcmd.paper.field import Field
+from vcmd.paper.field import Field, grid_shape
 from vcmd.paper.fitting import dense_linear_fit, disc, median_filter
 from vcmd.paper.parameters import Parameters
+
+COHERENT, MOVED, AT_REST = 1, 2, 4
+"""Flags of a cell. Coherent: its offset fits the affine model and is long enough. Moved: it leads far across the frame.
+At rest: it has not moved, and dy and dx fit the model, whatever dt does."""
 
 
 class Patch(NamedTuple):
@@ -21,6 +25,11 @@ class Patch(NamedTuple):
     left: int
     inside: NDArray[np.bool_]  # over the bounding box
     offsets: NDArray[np.int16]  # (3, cells inside), median filtered
+    moved: bool  # most of it leads ``min_shift`` or more across the frame
+
+    def box(self) -> tuple[slice, slice]:
+        """The bounding box, as an index into a frame of cells."""
+        return slice(self.top, self.top + self.inside.shape[0]), slice(self.left, self.left + self.inside.shape[1])
 
     def cells(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
         """Rows and columns, in the order of ``offsets``."""
@@ -28,29 +37,55 @@ class Patch(NamedTuple):
         return rows + self.top, columns + self.left
 
 
-def coherent_patches(field: Field, t: int, parameters: Parameters) -> list[Patch]:
-    """The regions of the field's frame ``t`` that fit an affine model, lead far enough, and are not small."""
-    step = field.step
-    median_radius, fit_radius = parameters.radii(step)
-    offsets = median_filter(field.offsets[t].transpose(1, 0, 2), median_radius)
-    coherent = dense_linear_fit(offsets, fit_radius) <= parameters.max_residual * len(disc(fit_radius))
-    _drop_near(offsets, parameters.min_distance, coherent)
-    _, labels, stats, _ = cv2.connectedComponentsWithStats(coherent.view(np.uint8), connectivity=4)
-    patches = []
-    for label in 1 + np.flatnonzero(stats[1:, cv2.CC_STAT_AREA] * step**2 >= parameters.min_area):
-        left, top, width, height, area = map(int, stats[label])
-        inside = labels[top : top + height, left : left + width] == label
-        frame, row, column = field.origin[0] + t, field.origin[1] // step + top, field.origin[2] // step + left
-        patches.append(Patch(frame, row, column, inside, _gather(offsets, top, left, inside, area)))
-    return patches
+def classify(field: Field, t: int, parameters: Parameters) -> NDArray[np.uint8]:
+    """Median filter the field's frame ``t`` in place, and give each cell's flags.
+
+    In a still scene any frame serves as a match, so dt is left out of the fit of a cell that has moved.
+    """
+    median_radius, fit_radius = parameters.radii(field.step)
+    planes = field.offsets[t].transpose(1, 0, 2)
+    planes[:] = offsets = median_filter(planes, median_radius)
+    residuals = dense_linear_fit(offsets, fit_radius) / np.float32(len(disc(fit_radius)))
+    limits = parameters.max_residual, parameters.dt_weight, parameters.min_distance, parameters.min_shift
+    return _flags(offsets, residuals, *map(float, limits))
 
 
 @kernel
-def _drop_near(offsets: NDArray[np.int16], distance: float, keep: NDArray[np.bool_]) -> None:
-    for y in range(keep.shape[0]):
-        dt, dy, dx = offsets[0, y], offsets[1, y], offsets[2, y]
-        for x in range(keep.shape[1]):
-            keep[y, x] &= np.float32(dt[x]) ** 2 + np.float32(dy[x]) ** 2 + np.float32(dx[x]) ** 2 >= distance**2
+def _flags(
+    offsets: NDArray[np.int16],
+    residuals: NDArray[np.float32],
+    limit: float,
+    weight: float,
+    distance: float,
+    shift: float,
+) -> NDArray[np.uint8]:
+    flags = np.empty(offsets.shape[1:], np.uint8)
+    for y in range(flags.shape[0]):
+        for x in range(flags.shape[1]):
+            across = np.float32(offsets[1, y, x]) ** 2 + np.float32(offsets[2, y, x]) ** 2
+            moved, far = across >= shift**2, across + np.float32(offsets[0, y, x]) ** 2 >= distance**2
+            in_space = residuals[1, y, x] <= limit
+            in_time = residuals[1, y, x] + weight**2 * residuals[0, y, x] <= limit
+            coherent = far & (in_time | (moved & in_space))
+            flags[y, x] = COHERENT * coherent + MOVED * moved + AT_REST * (in_space & (not moved))
+    return flags
+
+
+def coherent_patches(field: Field, t: int, flags: NDArray[np.uint8], min_area: int) -> list[Patch]:
+    """The regions of `COHERENT` cells in the field's frame ``t`` that cover ``min_area`` pixels or more."""
+    step = field.step
+    _, labels, stats, _ = cv2.connectedComponentsWithStats(flags & COHERENT, connectivity=4)
+    patches = []
+    for label in 1 + np.flatnonzero(stats[1:, cv2.CC_STAT_AREA] * step**2 >= min_area):
+        left, top, width, height, area = map(int, stats[label])
+        box = np.s_[top : top + height, left : left + width]
+        inside = labels[box] == label
+        moved = 2 * np.count_nonzero(flags[box][inside] & MOVED) > area
+        frame, row, column = field.origin[0] + t, field.origin[1] // step + top, field.origin[2] // step + left
+        patches.append(
+            Patch(frame, row, column, inside, _gather(field.offsets[t], top, left, inside, area), bool(moved))
+        )
+    return patches
 
 
 @kernel
@@ -60,53 +95,37 @@ def _gather(offsets: NDArray[np.int16], top: int, left: int, inside: NDArray[np.
         for x in range(inside.shape[1]):
             if inside[y, x]:
                 for axis in range(3):
-                    out[axis, n] = offsets[axis, top + y, left + x]
+                    out[axis, n] = offsets[top + y, axis, left + x]
                 n += 1
     return out
 
 
+@inline
+def target_cell(patch: Patch, n: int, y: int, x: int, step: int, shape: tuple[int, ...]) -> tuple[int, int, int]:
+    """The video's cell nearest to the match of the patch's ``n``-th cell, which is at ``(y, x)`` in its box."""
+    t = min(max(patch.frame + patch.offsets[0, n], 0), shape[0] - 1)
+    row = min(max(patch.top + y + int(np.rint(patch.offsets[1, n] / step)), 0), shape[1] - 1)
+    column = min(max(patch.left + x + int(np.rint(patch.offsets[2, n] / step)), 0), shape[2] - 1)
+    return t, row, column
+
+
 @kernel
-def _visit_targets(patch: Patch, step: int, cells: NDArray[np.bool_], mark: bool) -> int:
-    """Count the patch's targets that are set in ``cells``, and set them all if ``mark``."""
-    length, rows, columns = cells.shape
-    n = found = 0
+def _mark_targets(patch: Patch, step: int, cells: NDArray[np.bool_]) -> None:
+    n = 0
     for y in range(patch.inside.shape[0]):
         for x in range(patch.inside.shape[1]):
             if patch.inside[y, x]:
-                t = min(max(patch.frame + patch.offsets[0, n], 0), length - 1)
-                row = min(max(patch.top + y + np.int64(np.rint(patch.offsets[1, n] / step)), 0), rows - 1)
-                column = min(max(patch.left + x + np.int64(np.rint(patch.offsets[2, n] / step)), 0), columns - 1)
-                found += cells[t, row, column]
-                if mark:
-                    cells[t, row, column] = True
+                cells[target_cell(patch, n, y, x, step, cells.shape)] = True
                 n += 1
-    return found
 
 
-def _paint(patches: list[Patch], cells: NDArray[np.bool_]) -> None:
-    for frame, top, left, inside, _ in patches:
-        cells[frame, top : top + inside.shape[0], left : left + inside.shape[1]] |= inside
-
-
-def pointing_into_map(
-    job: Job, patches: list[Patch], shape: tuple[int, int, int], step: int, share: float
-) -> list[Patch]:
-    """Keep the patches of which at least ``share`` points into the preliminary map (equation 13, weakened).
-
-    Frames outside the job's section have no map, and a patch that points there is kept.
-    """
-    preliminary = np.zeros(shape, np.bool_)
-    preliminary[: job.section.start] = preliminary[job.section.stop :] = True
-    _paint(patches, preliminary)
-    return [p for p in patches if _visit_targets(p, step, preliminary, False) >= share * p.offsets.shape[1]]
-
-
-def draw_map(job: Job, patches: list[Patch], shape: tuple[int, int, int], step: int, grow: float) -> NDArray[np.bool_]:
-    """The patches and the cells that they match, dilated by ``grow`` pixels."""
-    cells = np.zeros(shape, np.bool_)
-    _paint(patches, cells)
+def draw_map(job: Job, patches: list[Patch], step: int, grow: float, *, with_targets: bool = True) -> NDArray[np.bool_]:
+    """The patches, and the cells that they match, dilated by ``grow`` pixels."""
+    cells = np.zeros(grid_shape(job.frames.shape, step), np.bool_)
     for patch in patches:
-        _visit_targets(patch, step, cells, True)
+        cells[patch.frame][patch.box()] |= patch.inside
+        if with_targets:
+            _mark_targets(patch, step, cells)
     reach = round(grow / step)
     brush = np.zeros((2 * reach + 1,) * 2, np.uint8)
     brush[tuple((disc(reach) + reach).T)] = 1

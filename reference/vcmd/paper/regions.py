@@ -5,36 +5,71 @@ from numpy.typing import NDArray
 from scipy.cluster.hierarchy import DisjointSet
 
 from vcmd.geometry import describe_clone
+from vcmd.paper.parameters import Parameters
 from vcmd.paper.postprocessing import Patch
 from vcmd.result import Clone, Region
 
 _SAMPLES = 64
 """Cells of each patch that enter the fit of a clone's transform."""
+_REVERSED_STEP = 2
+"""Frames by which dt changes from one frame to the next in a copy that plays backwards."""
 _SAME_CLONE = 0.3
 """Intersection over union above which two boxes in space and time are one region."""
 
 
-def _touch(one: Patch, other: Patch) -> bool:
-    top, left = max(one.top, other.top), max(one.left, other.left)
-    bottom = min(p.top + p.inside.shape[0] for p in (one, other))
-    right = min(p.left + p.inside.shape[1] for p in (one, other))
-    if bottom <= top or right <= left:
+def _offsets_within(patch: Patch, rows: range, columns: range, common: NDArray[np.bool_]) -> NDArray[np.int32]:
+    chosen = np.zeros_like(patch.inside)
+    chosen[rows.start - patch.top : rows.stop - patch.top, columns.start - patch.left : columns.stop - patch.left] = (
+        common
+    )
+    return patch.offsets[:, chosen[patch.inside]].astype(np.int32)
+
+
+def _continues(one: Patch, other: Patch, tolerance: int) -> bool:
+    """Whether patches of consecutive frames have like offsets where they overlap.
+
+    A fast object may leave no overlap. So two moved patches that lie less than their own size apart are compared by
+    their median offsets.
+    """
+    rows, columns = (
+        range(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(one.box(), other.box(), strict=True)
+    )
+    moved = one.moved and other.moved
+    if rows and columns:
+        first, second = (
+            p.inside[rows.start - p.top : rows.stop - p.top, columns.start - p.left : columns.stop - p.left]
+            for p in (one, other)
+        )
+        if (common := first & second).any():
+            change = np.abs(np.subtract(*(_offsets_within(p, rows, columns, common) for p in (one, other))))
+            alike = (change[1:].max(axis=0) <= tolerance) & (moved | (change[0] <= _REVERSED_STEP))
+            return bool(alike.mean() > 0.5)
+    gap = max(rows.start - rows.stop, columns.start - columns.stop)
+    if not moved or gap > max(*one.inside.shape, *other.inside.shape):
         return False
-    first, second = (p.inside[top - p.top : bottom - p.top, left - p.left : right - p.left] for p in (one, other))
-    return bool((first & second).any())
+    return bool(np.abs(np.subtract(*(np.median(p.offsets[1:], axis=1) for p in (one, other)))).max() <= tolerance)
 
 
-def volumes(patches: list[Patch]) -> list[list[Patch]]:
-    """Group patches that overlap from one frame to the next."""
+def volumes(patches: list[Patch], step: int, length: int, parameters: Parameters) -> list[list[Patch]]:
+    """Group patches that continue from one frame to the next, and drop the groups that are small or brief.
+
+    ``length`` is the number of frames that were searched: no volume need last longer.
+    """
     by_frame: dict[int, list[int]] = {}
     for index, patch in enumerate(patches):
         by_frame.setdefault(patch.frame, []).append(index)
     groups = DisjointSet(range(len(patches)))
     for index, patch in enumerate(patches):
         for earlier in by_frame.get(patch.frame - 1, ()):
-            if _touch(patch, patches[earlier]):
+            if _continues(patch, patches[earlier], parameters.pixel_tolerance):
                 groups.merge(index, earlier)
-    return [[patches[index] for index in sorted(group)] for group in groups.subsets()]
+    found = ([patches[index] for index in sorted(group)] for group in groups.subsets())
+    return [
+        volume
+        for volume in found
+        if size(volume) * step**2 >= parameters.min_volume
+        and len({patch.frame for patch in volume}) >= min(parameters.min_frames, length)
+    ]
 
 
 def size(volume: list[Patch]) -> int:
