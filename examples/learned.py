@@ -1,9 +1,12 @@
 """Train a small model, and score it. It needs scikit-learn: `pip install ".[train]"`.
 
-    python examples/learned.py TRAINING_SET open100
+    vcmd fetch training
+    vcmd forge training --count 100 --out vcmd-training
+    python examples/learned.py training-set=vcmd-training open100
 
 Each argument is what `--dataset` takes. The model proposes the one offset at which a video most repeats itself, and
-boosted trees grade each pixel by how well it agrees with its match there. It shows the steps; it is no strong baseline.
+boosted trees grade each pixel by how well it agrees with its match there. So it can find only large, rigid copies:
+it shows the steps, and is no baseline.
 """
 
 import sys

@@ -6,7 +6,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from bench_kit import bench, project, scores, write  # noqa: F401
@@ -192,10 +191,3 @@ def test_a_stopped_run_marks_the_earlier_records_as_unfinished(monkeypatch):
         bench("bright.py:detect")
     Path("vcmd-results/.vcmd-bench-unfinished").unlink()  # as when only the two files are copied
     assert not (run := read_run("vcmd-results")).finished and len(run.records) == 2
-
-
-def test_identical_pristine_videos_are_named(capsys):
-    np.save("data/copy.npy", np.zeros((6, 32, 48), np.uint8))
-    write("data/manifest.csv", "name,forged,pristine,mask\na,forged0.avi,copy.npy,\nb,forged1.avi,copy.npy,")
-    bench("bright.py:detect")
-    assert "videos a and b of tiny are identical" in capsys.readouterr().err

@@ -1,7 +1,6 @@
 """A whole benchmark: plan it, run it here or on a cluster, and write its folder."""
 
 import uuid
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -55,15 +54,6 @@ def _passes(tasks: Sequence[Task], detectors: Sequence[Detector]) -> Iterator[li
         yield [replace(task, detectors=detectors) for task, detectors in own if detectors]
 
 
-def _say_twins(records: Sequence[Record]) -> None:
-    names: defaultdict[tuple[str, str], dict[str, None]] = defaultdict(dict)
-    for record in records:
-        if not record.forged and record.video_sha256:
-            names[record.dataset, record.video_sha256][record.video] = None
-    for dataset, videos in dict.fromkeys((key[0], " and ".join(same)) for key, same in names.items() if len(same) > 1):
-        say(f"Note: the pristine videos {videos} of {dataset} are identical, so one false alarm counts for each.")
-
-
 def run_benchmark(config: Config, *, retime: bool = False, command: str = "vcmd bench") -> list[Record]:
     """Run what ``config`` describes, and write its records, provenance, previews and logs to ``config.out``.
 
@@ -112,5 +102,4 @@ def _run(config: Config, retime: bool, command: str) -> list[Record]:
         write_run(
             config.out, records, provenance | {"partial": bool(selection.trial), "trial": selection.trial or None}
         )
-    _say_twins(records)
     return records
