@@ -1,8 +1,6 @@
 """A benchmark's settings: a TOML file, with the command line's flags over it."""
 
 import json
-import re
-import tomllib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,20 +12,13 @@ from vcmd import InputError
 from vcmd.resources import parse_size
 from vcmd_bench.plugins.callables import name_of
 from vcmd_bench.plugins.spec import REFERENCE
-from vcmd_datasets.storage import read_text
+from vcmd_datasets.toml_files import read_toml
 
 FORMAT_VERSION = 1
 SHIPPED = {file.stem: file for file in sorted(Path(__file__).with_name("configs").glob("*.toml"))}
 """The configs that ``--config NAME`` finds anywhere."""
 MAX_BYTES = 2**20
-MAX_DEPTH = 32
-"""Of tables and lists within each other."""
 
-# The parser takes quadratic time and memory over a long dotted key, so that is refused before it starts.
-_DEEP_KEY = re.compile(
-    rf"""(?:^|[{{,])[ \t\[]{{0,80}}+(?:(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){{{MAX_DEPTH}}}""",
-    re.MULTILINE,
-)
 _Text = Annotated[str, Field(min_length=1)]
 _Positive = Annotated[int, Field(ge=1)]
 
@@ -98,31 +89,10 @@ class Config(pydantic.BaseModel, extra="forbid", frozen=True):
     """Where the paths in ``depends`` start."""
 
 
-def _is_too_deep(value: Any) -> bool:
-    level = [value]
-    for _ in range(MAX_DEPTH + 1):
-        nested = (item.values() if isinstance(item, dict) else item for item in level if isinstance(item, dict | list))
-        level = [inner for items in nested for inner in items]
-    return bool(level)
-
-
 def _read(file: Path) -> dict[str, Any]:
     if not file.exists():
         raise InputError(f"{file}: no such config file; the shipped ones are {' and '.join(SHIPPED)}")
-    if file.stat().st_size > MAX_BYTES or file.is_char_device() or len(text := read_text(file)) > MAX_BYTES:
-        raise InputError(f"{file} is too large for a config: the limit is {MAX_BYTES // 2**20} MiB")
-    too_deep = InputError(f"{file} is nested too deeply: the limit is {MAX_DEPTH} levels of tables and lists")
-    if _DEEP_KEY.search(text):
-        raise too_deep
-    try:
-        settings = tomllib.loads(text)
-    except RecursionError:
-        raise too_deep from None
-    except ValueError as error:
-        hint = "; write Windows paths in 'single quotes'" if "\\" in text else ""
-        raise InputError(f"{file} is not valid TOML: {error}{hint}") from None
-    if _is_too_deep(settings):
-        raise too_deep
+    settings = read_toml(file, "a config", MAX_BYTES)
     if isinstance(version := settings.get("version"), int) and version > FORMAT_VERSION:
         raise InputError(f"{file} has version {version} and this vcmd reads {FORMAT_VERSION}: upgrade vcmd")
     if not settings:

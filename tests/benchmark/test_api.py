@@ -14,6 +14,7 @@ import vcmd
 import vcmd_bench
 from bench_kit import bench, project, run, scores, write, write_clone_dataset  # noqa: F401
 from vcmd.video import write_video
+from vcmd_bench.config import load_config
 from vcmd_bench.execution import meter
 from vcmd_bench.execution.single import prepare_detector, run_detector
 from vcmd_bench.execution.subject import region_share
@@ -65,7 +66,13 @@ def test_a_callable_that_cannot_be_sent_says_what_to_do():
         vcmd_bench.run(TINY, {"mine": lambda video: lock})
 
 
-def test_the_training_example_learns_a_clone(monkeypatch):
+@pytest.fixture
+def no_tables(monkeypatch):
+    """Drawing the charts takes longer than all the rest."""
+    monkeypatch.setattr("vcmd_bench.api.publish", lambda *_, **__: None)
+
+
+def test_the_training_example_learns_a_clone(monkeypatch, no_tables):
     pytest.importorskip("sklearn")
     spec = f"clone={write_clone_dataset(Path('clone'))}"
     monkeypatch.setattr(sys, "argv", ["learned.py", spec, spec])
@@ -74,7 +81,7 @@ def test_the_training_example_learns_a_clone(monkeypatch):
     assert forged.pixel_ap > 0.9 and forged.f_measure > 0.8 and pristine.score < forged.score
 
 
-def test_a_trial_takes_twins_under_every_attack_and_is_marked(capsys):
+def test_a_trial_takes_twins_under_every_attack_and_is_marked(capsys, no_tables):
     trial = "--dataset", TINY, "--detector", "bright.py:detect", "--threads", 1
     assert run("bench", *trial, "--video", "v1", "--attack", "plain", "--attack", "blur=1") == 0
     done = read_run("vcmd-results")
@@ -175,6 +182,6 @@ def test_an_unexpected_error_never_passes_for_a_regression(monkeypatch, capsys, 
     assert ("Traceback" in capsys.readouterr().err) == (status == 3)
 
 
-def test_help_counts_the_default_attacks(capsys):
+def test_help_names_the_default_attacks(capsys):
     assert run("bench", "--help") == 0
-    assert "four: plain, qf=20, rotate=25 and flip" in " ".join(capsys.readouterr().out.split())
+    assert f"{', '.join(load_config().attacks)}." in " ".join(capsys.readouterr().out.split())

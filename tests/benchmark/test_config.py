@@ -25,7 +25,7 @@ def code(spec=None, config=None):
 
 def test_defaults():
     assert load_config() == load_config("demo")
-    assert len(load_config(detectors=["fast-2d"]).attacks) == 4
+    assert len(load_config(detectors=["fast-2d"]).attacks) == 6
     config = load_config(datasets=[TINY])
     assert config.attacks == ["plain"]
     assert tuple(detector.label for detector, _ in assign_detectors(config)) == vcmd.DETECTORS
@@ -35,7 +35,7 @@ def test_defaults():
     ("name", "attacks", "on_one_thread"),
     [
         ("paper", "plain qf=10 qf=15 qf=20 rotate=5 rotate=25 rotate=45 flip", "basic-2d basic-3d fast-2d fast-3d"),
-        ("demo", "plain qf=20 rotate=25 flip", "fast-2d fast-3d"),
+        ("demo", "plain qf=20 rotate=25 flip heal crf=23", "fast-2d fast-3d"),
     ],
 )
 def test_shipped_configs_hold_the_protocol_and_the_phase_bars(name, attacks, on_one_thread):

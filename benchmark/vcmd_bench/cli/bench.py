@@ -1,5 +1,6 @@
 """The commands that run detectors and look after their inputs: ``bench``, ``export``, ``list`` and ``cache``."""
 
+import tomllib
 from pathlib import Path
 from typing import Annotated
 
@@ -7,6 +8,7 @@ import typer
 
 import vcmd
 
+_DEMO = tomllib.loads((Path(__file__).parents[1] / "configs" / "demo.toml").read_text("utf-8"))
 _Datasets = Annotated[
     list[str] | None,
     typer.Option(
@@ -20,8 +22,8 @@ _Attacks = Annotated[
     typer.Option(
         "--attack",
         metavar="SPEC",
-        help="plain, qf=20, rotate=25, flip, ... Repeatable. By default plain with --dataset; without it, the demo's "
-        "four: plain, qf=20, rotate=25 and flip.",
+        help="plain, qf=20, rotate=25, flip, ... Repeatable. By default plain with --dataset; without it, the demo's: "
+        f"{', '.join(_DEMO['attacks'])}.",
     ),
 ]
 _Config = Annotated[

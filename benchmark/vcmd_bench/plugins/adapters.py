@@ -19,7 +19,6 @@ from typing import Any
 
 import vcmd
 from vcmd import Detection, InputError
-from vcmd_bench.plugins.answer_files import read_answer
 from vcmd_bench.plugins.answers import as_detection, computed
 from vcmd_bench.plugins.identity import code_sha256, import_root
 from vcmd_bench.plugins.sources import is_installed
@@ -129,6 +128,12 @@ def calling(function: Callable[..., Any]) -> Adapter:
     return adapter
 
 
+def _answer_in_files(call: Call) -> tuple[Detection, float | None]:
+    from vcmd_bench.plugins.answer_files import read_answer  # slow to import, and most workers never need it
+
+    return read_answer(call.out, call.shape)
+
+
 def _command(call: Call) -> tuple[Detection, dict[str, Any]]:
     detector = call.detector
     values = {**detector.parameters, "out": call.out, "seed": call.seed, "threads": detector.threads}
@@ -149,12 +154,12 @@ def _command(call: Call) -> tuple[Detection, dict[str, Any]]:
         raise CommandKilled(status)
     if status:
         raise InputError(f"the command exited with status {status}")
-    detection, seconds = read_answer(call.out, call.shape)
+    detection, seconds = _answer_in_files(call)
     return detection, {} if seconds is None else {"wall_s": seconds, "timing": "reported"}
 
 
 def _masks(call: Call) -> tuple[Detection, dict[str, Any]]:
-    detection, seconds = read_answer(call.out, call.shape)
+    detection, seconds = _answer_in_files(call)
     unmeasured = {"cpu_s": None, "peak_mb": None, "threads": None, "contended": False}
     return detection, {"wall_s": seconds, "timing": "" if seconds is None else "reported", **unmeasured}
 
