@@ -30,9 +30,9 @@ class Parameters:
     peak_ratio: float = 0.6
     block_frames: int = 10
     block_side: int = 16
-    min_gap: int = 20
-    min_energy: float = 1.0
-    max_error: float = 0.85
+    min_gap: int = 10
+    min_energy: float = 4.0
+    max_error: float = 0.6
     relative_error: bool = True
 
     def __post_init__(self) -> None:
@@ -41,7 +41,8 @@ class Parameters:
                 raise ValueError(f"{field.name} must be positive and finite")
 
 
-VERSION = 1
+VERSION = 2
+"""Raise it with any change that alters a result."""
 PRESETS = {"bestagini": Parameters()}
 
 EVIDENCE = {
