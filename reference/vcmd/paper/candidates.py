@@ -133,7 +133,7 @@ def _prefetch(features: NDArray[np.uint32], targets: NDArray[np.int64], entry: i
 
 
 @kernel
-def keep_best(search: Search, field: Field, row: Row, batch: Batch, dry: bool) -> None:
+def keep_best(search: Search, field: Field, row: Row, batch: Batch, dry: bool | np.bool_) -> None:
     """Give each cell the best of its own offset and its candidates. A ``dry`` run only fills ``batch.costs``."""
     features, offsets, targets = search.features, batch.offsets, batch.targets
     (_, rows, columns), words = field.costs.shape, features.shape[3]

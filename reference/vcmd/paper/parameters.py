@@ -53,8 +53,10 @@ class Parameters:
     """Pixels (still)."""
     reverse_offers: NonNegativeInt = 2
     """Last iterations of a search before which each offset is offered back to its target. The paper has none."""
-    min_shift: NonNegativeFloat = 40.0
-    """Pixels across the frame from which a match has *moved*; a nearer one is *in place* (tuned)."""
+    min_shift: NonNegativeFloat = 24.0
+    """Pixels across the frame that a match must lead to count as *moved*; any other is *in place* (tuned)."""
+    min_moved_distance: NonNegativeFloat = 40.0
+    """Length over frames and pixels that a moved match needs too: a pan's matches are shorter (tuned)."""
     dt_weight: NonNegativeFloat = 3.0
     """Pixels that a frame counts for in the fit of a match in place (tuned)."""
     min_mutual_moved: Annotated[float, Field(ge=0, le=1)] = 0.4
@@ -81,7 +83,7 @@ VERSION = 2
 """Raise it with any change that alters a result."""
 PRESETS = {
     "basic-2d": Parameters(temporal=False, multiresolution=False, threshold=20_000),
-    "basic-3d": Parameters(temporal=True, multiresolution=False, threshold=20_000),
+    "basic-3d": Parameters(temporal=True, multiresolution=False, threshold=20_000, min_shift=40.0),
     "fast-2d": Parameters(temporal=False, multiresolution=True, threshold=20_000),
-    "fast-3d": Parameters(temporal=True, multiresolution=True, threshold=20_000, min_mutual=0.85),
+    "fast-3d": Parameters(temporal=True, multiresolution=True, threshold=20_000, min_mutual=0.85, min_shift=40.0),
 }

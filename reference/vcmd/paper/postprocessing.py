@@ -25,7 +25,7 @@ class Patch(NamedTuple):
     left: int
     inside: NDArray[np.bool_]  # over the bounding box
     offsets: NDArray[np.int16]  # (3, cells inside), median filtered
-    moved: bool  # most of it leads ``min_shift`` or more across the frame
+    moved: bool  # most of its cells are `MOVED`
 
     def box(self) -> tuple[slice, slice]:
         """The bounding box, as an index into a frame of cells."""
@@ -46,8 +46,8 @@ def classify(field: Field, t: int, parameters: Parameters) -> NDArray[np.uint8]:
     planes = field.offsets[t].transpose(1, 0, 2)
     planes[:] = offsets = median_filter(planes, median_radius)
     residuals = dense_linear_fit(offsets, fit_radius) / np.float32(len(disc(fit_radius)))
-    limits = parameters.max_residual, parameters.dt_weight, parameters.min_distance, parameters.min_shift
-    return _flags(offsets, residuals, *map(float, limits))
+    lengths = np.array([parameters.min_distance, parameters.min_shift, parameters.min_moved_distance], np.float64)
+    return _flags(offsets, residuals, float(parameters.max_residual), float(parameters.dt_weight), lengths)
 
 
 @kernel
@@ -56,14 +56,15 @@ def _flags(
     residuals: NDArray[np.float32],
     limit: float,
     weight: float,
-    distance: float,
-    shift: float,
+    lengths: NDArray[np.float64],
 ) -> NDArray[np.uint8]:
+    distance, shift, moved_distance = lengths[0], lengths[1], lengths[2]
     flags = np.empty(offsets.shape[1:], np.uint8)
-    for y in range(flags.shape[0]):
-        for x in range(flags.shape[1]):
+    for y in range(offsets.shape[1]):
+        for x in range(offsets.shape[2]):
             across = np.float32(offsets[1, y, x]) ** 2 + np.float32(offsets[2, y, x]) ** 2
-            moved, far = across >= shift**2, across + np.float32(offsets[0, y, x]) ** 2 >= distance**2
+            whole = across + np.float32(offsets[0, y, x]) ** 2
+            far, moved = whole >= distance**2, (across >= shift**2) & (whole >= moved_distance**2)
             in_space = residuals[1, y, x] <= limit
             in_time = residuals[1, y, x] + weight**2 * residuals[0, y, x] <= limit
             coherent = far & (in_time | (moved & in_space))
