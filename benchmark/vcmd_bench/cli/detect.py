@@ -33,7 +33,7 @@ def detect(
     ] = None,
     resolution: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Search at up to N pixels on the shorter side. More finds smaller copies."),
+        typer.Option(metavar="N", help="Search at about N pixels on the shorter side. More finds smaller copies."),
     ] = None,
     seed: Annotated[int, typer.Option(help="One seed gives one result, on any number of threads.")] = 0,
     threads: Annotated[int | None, typer.Option(help="By default, every core.")] = None,
