@@ -44,6 +44,8 @@ def builtin_recipes(name: str) -> list[Recipe]:
 
 def builtin_footage(name: str) -> list[footage.RemoteFile]:
     """The files that a built-in set needs and that do not come with an installed package."""
+    if name == "further":
+        return footage.further_files()
     if name in _WHOLE_CLIPS:
         return footage.remote_files(footage.scenes(_WHOLE_CLIPS[name]))
     if name not in _SETS:

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from vcmd import resources
 from vcmd.errors import InputError, ResourceError
-from vcmd.video import Video, open_video
+from vcmd.video import Video, limits, open_video
 from vcmd_datasets import masks, rewind_truth, source_search
 from vcmd_datasets.model import Sample, Truth
 from vcmd_datasets.storage import digest, remember, sha256
@@ -110,6 +111,11 @@ class FileSample(Sample):
     def _video_facts(self) -> dict[str, Any]:
         def scan() -> dict[str, Any]:
             video = self.load()
+            # The harness holds a whole video. One that cannot fit is refused before minutes are spent decoding it.
+            frames, rows, columns = video.estimated_shape
+            needed = frames * rows * columns + resources.FIXED_BYTES
+            what = f"holding {frames:,} frames of {columns}×{rows}"
+            limits.check_memory(self.path, what, needed, resources.memory_budget())
             return {"shape": video.shape, "notices": list(video.notices)}
 
         return remember(digest("video", self._video_key()), scan)

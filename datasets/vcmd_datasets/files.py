@@ -10,7 +10,7 @@ from pathlib import Path
 
 from vcmd.errors import InputError
 from vcmd.resources import thread_count
-from vcmd_datasets.attacks import Attack, attacked, parse_attack
+from vcmd_datasets.attacks import Attack, attack_all, parse_attack
 from vcmd_datasets.file_sample import FileSample
 from vcmd_datasets.model import Dataset, Sample
 from vcmd_datasets.storage import sha256
@@ -88,7 +88,7 @@ class FileDataset(Dataset):
                 f"dataset {self.name!r} has no videos for {condition!r}, and no recipes to re-forge them from; "
                 f"its files supply {', '.join(self.conditions)}"
             )
-        return [attacked(sample, parsed) for sample in self._samples if sample.condition == condition]
+        return attack_all(self, (sample for sample in self._samples if sample.condition == condition), parsed)
 
 
 def visible_files(folder: Path) -> list[Path]:

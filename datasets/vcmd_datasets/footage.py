@@ -60,6 +60,15 @@ def remote_files(clips: Iterable[str]) -> list[RemoteFile]:
     return files
 
 
+def further_files(camera_only: bool = False) -> list[RemoteFile]:
+    """Public clips beyond the tuning scenes, for fitting `verified`. A few are screen recordings or animations."""
+    with (DATA / "further.csv").open(encoding="utf-8", newline="") as table:
+        rows = [
+            row for row in csv.DictReader(table) if not (camera_only and row["scene"].startswith(("SCREEN", "ANIM")))
+        ]
+    return [RemoteFile(row["name"], row["url"], row["sha256"]) for row in rows]
+
+
 def verify(dataset: str, folder: Path, files: list[RemoteFile]) -> None:
     """Raise one `vcmd.InputError` that lists every clip in ``folder`` that is not exactly the published one."""
     problems = {}

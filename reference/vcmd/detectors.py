@@ -10,16 +10,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vcmd import resources
-from vcmd.errors import InputError
+from vcmd import loading, resources
+from vcmd.errors import InputError, VcmdError
 from vcmd.job import Job, Progress
-from vcmd.result import Detection
+from vcmd.loading import Footage, Frames
+from vcmd.result import Clone, Detection, Region
 from vcmd.sparse import SparseFrames
 from vcmd.video import Video, open_video
 
 DEFAULT_DETECTOR = "verified"
-MIN_SIDE = 32
-"""Pixels: two patch diameters."""
+_READING_SHARE = 0.35
+"""Of the progress of a run that streams a file."""
+_WORKING_FRAMES = 16
+"""Bytes for each pixel of one frame that such a run needs at the least."""
 
 # Each family is a package with ``parameters.PRESETS`` (name to frozen dataclass), ``parameters.VERSION`` and
 # ``pipeline.run(job, parameters)``.
@@ -72,26 +75,58 @@ def evidence(detector: str) -> dict[str, str]:
 
 
 def fingerprint(detector: str) -> str:
-    """SHA-256 of the source that decides ``detector``'s output: its own package and the code that all share."""
+    """SHA-256 of the files that decide ``detector``'s output: its own package, and the code that all share."""
     root = Path(__file__).parent
     foreign = {*_FAMILIES.values(), "video"} - {_family(detector)}
     digest = hashlib.sha256()
-    for name in sorted(path.relative_to(root).as_posix() for path in root.rglob("*.py")):
+    for name in sorted(
+        path.relative_to(root).as_posix() for path in root.rglob("*") if path.suffix in (".py", ".json")
+    ):
         if name.split("/")[0] not in foreign:
             digest.update(name.encode() + b"\0" + (root / name).read_text("utf-8").encode())
     return digest.hexdigest()
 
 
-def _checked_frames(frames: ArrayLike) -> NDArray[np.uint8]:
-    array = np.asarray(frames)
-    if array.ndim != 3 or array.dtype != np.uint8:
-        raise InputError(f"frames must be uint8 luma of shape (T, H, W), not {array.dtype} of shape {array.shape}")
-    if len(array) == 0 or min(array.shape[1:]) < MIN_SIDE:
-        raise InputError(f"video of shape {array.shape} is too small: it needs a frame of {MIN_SIDE}×{MIN_SIDE} pixels")
-    # A read-only view, always: one compiled signature serves every input, and no kernel can write to it.
-    view = np.ascontiguousarray(array).view()
-    view.flags.writeable = False
-    return view
+def _load(source: Frames | Video, detector: str, preset: Any, job: Job) -> Footage:
+    """A family whose pipeline has ``reduction`` searches working frames; the others hold the whole video."""
+    shape = loading.shape_of(source)
+    pipeline = importlib.import_module(f"vcmd.{_family(detector)}.pipeline")
+    if not hasattr(pipeline, "reduction"):
+        return loading.whole(source, job.budget)
+    resources.require_memory(_WORKING_FRAMES * shape[1] * shape[2], job.budget)
+    share, room = _READING_SHARE * isinstance(source, Video), job.budget - resources.FIXED_BYTES
+    with job.phase("reading" if share else "features"):
+        footage = loading.reduced(
+            source, pipeline.reduction(shape[1:], preset), room, job.threads, lambda done: job.advance(share * done)
+        )
+    job.timings.pop("reading", None)
+    job.rest = 1 - share
+    return footage
+
+
+def _renumbered(clone: Clone, numbers: NDArray[np.intp]) -> Clone:
+    """With the video's own frame numbers, for a search that left its damaged frames out."""
+    first, second = (
+        Region((int(numbers[side.frames[0]]), int(numbers[side.frames[1] - 1]) + 1), side.box)
+        for side in (clone.first, clone.second)
+    )
+    skipped = (second.frames[0] - clone.second.frames[0]) - (first.frames[0] - clone.first.frames[0])
+    offset = (clone.offset[0] + skipped, *clone.offset[1:])
+    pair = clone.best_pair and (int(numbers[clone.best_pair[0]]), int(numbers[clone.best_pair[1]]))
+    return dataclasses.replace(clone, first=first, second=second, offset=offset, best_pair=pair)
+
+
+def _for_source(found: Detection, footage: Footage) -> Detection:
+    """With arrays for an array, and `SparseFrames` for a file."""
+
+    def layer(values: Any) -> Any:
+        if values is None or not isinstance(footage.source, Video):
+            return None if values is None else np.asarray(values)
+        sparse = values if isinstance(values, SparseFrames) else SparseFrames.from_dense(values)
+        return sparse.spread(footage.numbers, footage.length)
+
+    clones = tuple(_renumbered(clone, footage.numbers) for clone in found.clones)
+    return dataclasses.replace(found, mask=layer(found.mask), map=layer(found.map), clones=clones)
 
 
 def detect(
@@ -110,13 +145,14 @@ def detect(
     Parameters
     ----------
     frames
-        Luma, uint8, ``(T, H, W)``, as from `read_video`.
+        Luma, uint8, ``(T, H, W)``, as from `read_video`; or a path, or a video from `open_video`. `verified` streams
+        a file, and never holds all of it. Damaged frames of a salvaged video are left out.
     detector
         One of `DETECTORS`.
     seed
         One seed gives one result, on any number of threads.
     section
-        ``(start, stop)``: look only for these frames' matches, anywhere in the video.
+        ``(start, stop)``: look only for these frames' matches, anywhere in the video. A ``stop`` of None is the end.
     threads
         By default ``$NUMBA_NUM_THREADS``, or else every core that the process may use.
     memory
@@ -127,27 +163,26 @@ def detect(
         Values in place of the detector's own `parameters`.
     """
     preset = _preset(detector, overrides)
-    if isinstance(frames, str | os.PathLike | Video):
-        luma = (frames if isinstance(frames, Video) else open_video(frames)).luma
-        found = detect(
-            luma, detector, seed, section=section, threads=threads, memory=memory, progress=progress, **overrides
-        )
-        return dataclasses.replace(found, mask=None if found.mask is None else SparseFrames.from_dense(found.mask))
-    video = _checked_frames(frames)
-    start, stop = section or (0, None)
-    stop = len(video) if stop is None else stop
-    if not 0 <= start < stop <= len(video):
-        raise InputError(f"frames {start}:{stop} are not a section of this video's 0:{len(video)}")
-    job = Job(
-        frames=video,
-        seed=int(seed) % 2**63,
-        section=range(start, stop),
-        threads=resources.thread_count(threads),
-        budget=resources.memory_budget(memory),
-        progress=progress,
-    )
-    pipeline = importlib.import_module(f"vcmd.{_family(detector)}.pipeline")
-    with resources.single_threaded_libraries():
-        result: Detection = pipeline.run(job, preset)
+    threads, budget = resources.thread_count(threads), resources.memory_budget(memory)
+    source = open_video(frames, memory=budget) if isinstance(frames, str | os.PathLike) else frames
+    job = Job(np.zeros((0, 0, 0), np.uint8), int(seed) % 2**63, range(0), threads, budget, progress)
+    try:
+        with resources.single_threaded_libraries():
+            footage = _load(source if isinstance(source, Video) else np.asarray(source), detector, preset, job)
+            start, stop = section or (0, None)
+            stop = footage.length if stop is None else stop
+            job.frames, job.footage = footage.frames, footage
+            job.section = range(*np.searchsorted(footage.numbers, (start, stop)).tolist())
+            if not 0 <= start < stop <= footage.length:
+                raise InputError(f"frames {start}:{stop} are not a section of this video's 0:{footage.length}")
+            if not job.section:
+                raise InputError(f"frames {start}:{stop} are all damaged")
+            found: Detection = importlib.import_module(f"vcmd.{_family(detector)}.pipeline").run(job, preset)
+    except VcmdError as error:
+        if isinstance(source, Video) and str(source.path) not in str(error):
+            raise type(error)(f"{source.path}: {error}") from None
+        raise
+    job.rest = 1.0
     job.advance(1.0)
-    return dataclasses.replace(result, timings=job.timings, threshold=getattr(preset, "threshold", None))
+    threshold = getattr(preset, "threshold", 1.0)
+    return dataclasses.replace(_for_source(found, footage), timings=job.timings, threshold=threshold)

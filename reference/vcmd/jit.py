@@ -15,7 +15,12 @@ import numba
 from vcmd.paths import cache_dir
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz", "arcp"}}
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "nsz", "arcp"},
+    "no_cfunc_wrapper": True,
+}
 
 
 def _private_temp_dir() -> str:
@@ -41,6 +46,13 @@ def _digest(module: str) -> str:
     return digest.hexdigest()
 
 
+def _once_per_type(dispatcher: Any) -> Any:
+    """Keep numba from compiling a kernel again for each constant that another kernel passes to it."""
+    resolve = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, kws: resolve(tuple(map(numba.types.unliteral, args)), kws)
+    return dispatcher
+
+
 def kernel(function: _Function) -> _Function:
     """Compile on first use, without the GIL, and cache the result in the first place that can be written.
 
@@ -53,7 +65,7 @@ def kernel(function: _Function) -> _Function:
     for place in (lambda: own, lambda: str(cache_dir() / "kernels"), _private_temp_dir):
         try:
             numba.config.CACHE_DIR = place()
-            return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+            return cast(_Function, _once_per_type(numba.njit(cache=True, **_OPTIONS)(function)))
         except (RuntimeError, OSError):
             continue
         finally:

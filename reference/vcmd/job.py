@@ -10,6 +10,8 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from vcmd.loading import Footage
+
 Progress = Callable[[str, float], None]
 """Called with the current phase and the share of the whole run that is done, 0..1."""
 
@@ -34,6 +36,10 @@ class Job:
         Frames whose matches are looked for in the whole video.
     budget
         Bytes of memory that the run may use, the video included.
+    footage
+        Where the frames come from, unless they are all there is.
+    rest
+        The share of the progress that is left for the detector, once the video is read.
     """
 
     frames: NDArray[np.uint8]
@@ -42,9 +48,16 @@ class Job:
     threads: int
     budget: int
     progress: Progress | None = None
+    footage: Footage | None = None
     timings: dict[str, float] = field(default_factory=dict)
+    rest: float = 1.0
     _phase: str = ""
     _done: float = 0.0
+
+    @property
+    def resident(self) -> int:
+        """Bytes of the frames that stay in memory."""
+        return 0 if self.footage and self.footage.on_disk else self.frames.size
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
@@ -56,7 +69,7 @@ class Job:
 
     def advance(self, share: float) -> None:
         """Report that a further ``share`` of the whole run is done."""
-        self._done = min(1.0, self._done + share)
+        self._done = min(1.0, self._done + share * self.rest)
         if self.progress is not None:
             self.progress(self._phase, self._done)
 
@@ -73,6 +86,8 @@ class Job:
             for result in pool.map(work, items):
                 results.append(result)
                 self.advance(share / len(items))
+                if self.footage:
+                    self.footage.release()
         finally:
             pool.shutdown(cancel_futures=True)
         return results

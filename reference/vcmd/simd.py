@@ -290,3 +290,48 @@ def popcount(_: Any, word: Any) -> Any:
         return builder.ctpop(args[0])
 
     return types.int64(types.uint64), generate
+
+
+@intrinsic
+def interpolate(_: Any, image: Any, rows: Any, columns: Any) -> Any:
+    """Bilinear samples of a uint8 image at float32 places, with its edge repeated."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        array, real = context.make_array(image)(context, builder, args[0]), args[1].type
+        sides = [builder.trunc(side, _I32) for side in cgutils.unpack_tuple(builder, array.shape)]
+        wholes, shares = [], []
+        for places, side in zip(args[1:], sides, strict=True):
+            last = _splat(builder, builder.sitofp(builder.sub(side, _I32(1)), real.element))
+            places = builder.select(builder.fcmp_ordered(">", places, real(None)), places, real(None))
+            places = builder.select(builder.fcmp_ordered("<", places, last), places, last)
+            whole, limit = builder.fptosi(places, _INTS_IR), _splat(builder, builder.sub(side, _I32(2)))
+            wholes.append(builder.select(builder.icmp_signed("<", whole, limit), whole, limit))
+            shares.append(builder.fsub(places, builder.sitofp(wholes[-1], real)))
+        starts = builder.add(builder.mul(wholes[0], _splat(builder, sides[1])), wholes[1])
+
+        def mixed(first: Any, second: Any, share: Any) -> Any:
+            return builder.fadd(first, builder.fmul(share, builder.fsub(second, first)))
+
+        lines, pair = [], ir.VectorType(ir.IntType(8), 2)
+        for data in (array.data, builder.gep(array.data, [sides[1]])):
+            places = (builder.gep(data, [builder.extract_element(starts, _I32(lane))]) for lane in range(LANES))
+            words = ir.VectorType(ir.IntType(16), LANES)(ir.Undefined)
+            for lane, place in enumerate(places):
+                two = builder.load(builder.bitcast(place, pair.as_pointer()), align=1)
+                words = builder.insert_element(words, builder.bitcast(two, ir.IntType(16)), _I32(lane))
+            both = builder.zext(words, _INTS_IR)
+            left, right = builder.and_(both, _INTS_IR([255] * LANES)), builder.lshr(both, _INTS_IR([8] * LANES))
+            lines.append(mixed(builder.sitofp(left, real), builder.sitofp(right, real), shares[1]))
+        return mixed(lines[0], lines[1], shares[0])
+
+    return rows(image, rows, rows), generate
+
+
+@intrinsic
+def as_floats(_: Any, vector: Any) -> Any:
+    """A uint8 vector as float32."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.uitofp(args[0], context.get_value_type(signature.return_type))
+
+    return _Vector(types.float32)(_Vector(types.uint8)), generate

@@ -26,8 +26,9 @@ def prepare(detector: str, on_compile: Callable[[], None] = lambda: None) -> Non
     announce = cache(on_compile)
 
     class Listener(event.Listener):
-        def on_start(self, _: event.Event) -> None:
-            announce()
+        def on_start(self, started: event.Event) -> None:
+            if started.data["dispatcher"].py_func.__module__.startswith("vcmd."):
+                announce()
 
         def on_end(self, _: event.Event) -> None:
             pass

@@ -114,8 +114,9 @@ def test_warnings_come_before_any_detector_and_stay_in_the_notes_of_a_cached_run
         assert all(name in text for name in ("cut.mkv", "inverted.npy") for text in (warnings, notes))
 
 
-def test_a_video_past_the_memory_budget_is_refused(capsys):
-    assert run("bench", "--dataset", TINY, "--detector", "bright.py:detect", "--memory", "1KB") == 2
+def test_a_video_past_the_memory_budget_is_refused_before_it_is_decoded(capsys, monkeypatch):
+    monkeypatch.setattr(vcmd.Video, "_conclude", lambda *_: pytest.fail("a whole pass was made"))
+    assert run("bench", "--dataset", TINY, "--detector", "bright.py:detect", "--memory", "400MB") == 2
     assert "--memory" in capsys.readouterr().err and not Path("vcmd-results/results.csv").exists()
 
 

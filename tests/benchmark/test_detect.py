@@ -191,7 +191,7 @@ def test_the_verdict_shows_the_threshold_and_what_was_searched_but_not_the_detec
         assert "48×32, reduced from 97×65" in said and "About 40×40 pixels, for 5 frames" in said
         assert "None in this file (ffvhuff" in said and said.count("does not prove that") == 1
     result = json.loads((out / "result.json").read_bytes())
-    assert (result["threshold"], result["searched"]["smallest_side"], result["detector_version"]) == (1, 40, 1)
+    assert (result["threshold"], result["searched"]["smallest_side"], result["detector_version"]) == (1, 40, 2)
 
 
 def test_damage_is_refused_or_salvaged_with_notices_everywhere(run, out, tmp_path):

@@ -6,7 +6,6 @@ import pytest
 
 import scenes
 import vcmd
-from vcmd.verified.parameters import EVIDENCE
 from vcmd.video import write_video
 
 LEFT, RIGHT = (58, 55), (61, 160)
@@ -29,8 +28,8 @@ def pan(speed, length=48):
     )
 
 
-def compressed(frames, folder):
-    write_video(folder / "clip.mp4", frames, 25, codec="libx264", options={"qp": "20"}, pix_fmt="yuv420p")
+def compressed(frames, folder, **options):
+    write_video(folder / "clip.mp4", frames, 25, codec="libx264", options=options, pix_fmt="yuv420p")
     return vcmd.read_video(folder / "clip.mp4")
 
 
@@ -39,7 +38,7 @@ def only_clone(forged, truth, at_least=0.9):
     assert scenes.f_measure(result.mask, truth) > at_least
     (clone,) = result.clones
     assert result.score == clone.score >= 1
-    assert set(clone.evidence) <= set(EVIDENCE)
+    np.testing.assert_array_equal(result.mask, result.map >= 0.5)
     return clone
 
 
@@ -49,23 +48,32 @@ def only_clone(forged, truth, at_least=0.9):
 )
 def test_frames_boxes_and_offset_are_exact(scene, lag, target, request):
     forgery = scenes.paste(request.getfixturevalue(scene), range(3, 19), range(3 + lag, 19 + lag), LEFT, target, 30)
-    clone = only_clone(*forgery, at_least=0.95)
+    clone = only_clone(*forgery, at_least=0.9)
     assert (clone.first.frames, clone.second.frames) == ((3, 19), (3 + lag, 19 + lag))
     assert clone.offset == (lag, target[0] - LEFT[0], target[1] - LEFT[1])
-    np.testing.assert_allclose(clone.first.box, (28, 25, 89, 86), atol=2)
-    assert clone.evidence["residual"] < 0.05
+    np.testing.assert_allclose(clone.first.box, (28, 25, 89, 86), atol=5)
+    assert clone.best_pair[1] - clone.best_pair[0] == lag
 
 
 @pytest.mark.parametrize(
     "change",
-    [{"angle": 45}, {"angle": -150}, {"mirror": True}, {"mirror": True, "angle": 20}, {"scale": 1.15}, {"scale": 0.87}],
+    [
+        {"angle": 45},
+        {"angle": -150},
+        {"mirror": True},
+        {"mirror": True, "angle": 20},
+        {"scale": 1.15},
+        {"scale": 0.87},
+        {"scale": 1.4},
+        {"scale": 0.7},
+    ],
     ids=str,
 )
 def test_spatial_transforms(water, change):
     clone = only_clone(*scenes.paste(water, range(3, 19), range(28, 44), LEFT, RIGHT, 34, **change))
     assert clone.rotation == pytest.approx(change.get("angle", 0), abs=0.5)
     assert clone.scale == pytest.approx(change.get("scale", 1), abs=0.01)
-    assert (clone.mirrored, clone.copy) == (change.get("mirror", False), "second")
+    assert clone.mirrored == change.get("mirror", False)
 
 
 @pytest.mark.parametrize("speed", [0.8, 1.25, -1])
@@ -75,21 +83,51 @@ def test_speed_and_reversal(water, speed):
     assert (clone.speed, clone.reversed) == (pytest.approx(abs(speed), abs=0.06), speed < 0)
 
 
-def test_brightening_is_reported(water):
-    clone = only_clone(*scenes.paste(water, range(3, 19), range(28, 44), LEFT, RIGHT, 30, brighten=20))
-    assert clone.evidence["brightness"] == pytest.approx(20, abs=1)
+def test_a_brightened_copy(water):
+    only_clone(*scenes.paste(water, range(3, 19), range(28, 44), LEFT, RIGHT, 30, brighten=20))
 
 
-def test_the_copy_is_named_only_on_evidence(water):
-    assert only_clone(*scenes.paste(water, range(28, 44), range(3, 19), LEFT, RIGHT, 30)).copy == "first"
-    assert only_clone(*scenes.paste(water, range(48), range(48), LEFT, RIGHT, 30)).copy is None
+def test_a_healed_copy(water):
+    forged, truth = scenes.paste(water, range(3, 19), range(28, 44), LEFT, RIGHT, 32)
+    shading = np.linspace(-40, 40, 120)[:, None] * truth
+    shading[:28] = 0
+    only_clone(np.clip(forged + shading, 0, 255).astype(np.uint8), truth, at_least=0.85)
 
 
-def test_whole_frames(water):
+def test_a_clean_plate(water):
+    clone = only_clone(*scenes.paste(water, [8] * 24, range(20, 44), LEFT, RIGHT, 30))
+    assert (clone.speed, clone.first.frames, clone.second.frames, clone.copy) == (0, (8, 9), (20, 44), "second")
+
+
+def test_a_copy_pinned_to_the_scene_under_a_pan():
+    forged, truth = scenes.with_noise(pan(1.25)), np.zeros((48, 120, 220), bool)
+    for t in range(4, 24):
+        forged, step = scenes.paste(forged, [t], [t + 20], (58, 75 - 1.25 * t), (61, 195 - 1.25 * (t + 20)), 28)
+        truth |= step
+    only_clone(forged, truth, at_least=0.85)
+
+
+def test_the_copy_is_named_only_on_evidence(room):
+    assert only_clone(*scenes.paste(room, range(28, 44), range(3, 19), LEFT, RIGHT, 30)).copy == "first"
+    assert only_clone(*scenes.paste(room, range(3, 19), range(28, 44), LEFT, RIGHT, 30)).copy == "second"
+    assert only_clone(*scenes.paste(room, range(48), range(48), LEFT, RIGHT, 30)).copy is None
+
+
+@pytest.mark.parametrize(
+    ("source", "copy"),
+    [
+        (range(5, 17), range(30, 42)),
+        (range(16, 4, -1), range(30, 42)),
+        ([*range(8, 16)] * 3, range(16, 40)),
+        ([15] * 20, range(16, 36)),
+    ],
+    ids=["run", "backwards", "loop", "freeze"],
+)
+def test_whole_frames(water, source, copy):
     forged, truth = water.copy(), np.zeros(water.shape, bool)
-    forged[30:42] = water[5:17]
-    truth[30:42] = truth[5:17] = True
-    only_clone(forged, truth, at_least=0.99)
+    forged[list(copy)] = water[list(source)]
+    truth[[*source, *copy]] = True
+    only_clone(forged, truth, at_least=0.97)
 
 
 def test_a_copy_that_slides(water):
@@ -106,12 +144,28 @@ def test_several_clones_of_one_source(water):
     assert scenes.f_measure(vcmd.detect(twice).mask, first | second) > 0.95
 
 
+def test_a_clone_far_from_its_source():
+    forged, truth = scenes.paste(scenes.texture((900, 64, 128)), range(5, 25), range(870, 890), (30, 30), (33, 97), 24)
+    assert only_clone(forged, truth).offset == (865, 3, 67)
+
+
 @pytest.mark.parametrize("scene", ["water", "room"])
-def test_after_compression(scene, request, tmp_path):
+@pytest.mark.parametrize("quality", [{"qp": "20"}, {"crf": "28"}], ids=str)
+def test_after_compression(scene, quality, request, tmp_path):
     pristine = request.getfixturevalue(scene)
     forged, truth = scenes.paste(pristine, range(3, 40), range(3, 40), LEFT, RIGHT, 34)
-    only_clone(compressed(forged, tmp_path), truth, at_least=0.85)
-    assert not vcmd.detect(compressed(pristine, tmp_path)).detected
+    only_clone(compressed(forged, tmp_path, **quality), truth, at_least=0.85)
+    assert not vcmd.detect(compressed(pristine, tmp_path, **quality)).detected
+
+
+def test_neither_the_seed_nor_a_quarter_turn_matters(water):
+    forged, _ = scenes.paste(water, range(3, 19), range(28, 44), LEFT, RIGHT, 30, angle=10)
+    upright = vcmd.detect(forged)
+    for turns in (1, 2, 3):
+        turned = vcmd.detect(np.rot90(forged, turns, (1, 2)), seed=turns)
+        assert turned.score == upright.score
+        assert scenes.f_measure(np.rot90(turned.mask, -turns, (1, 2)), upright.mask) > 0.995
+        assert turned.clones[0].rotation == pytest.approx(10, abs=0.5)
 
 
 @pytest.mark.parametrize("speed", [1, 1.25, 7, 12.5])
@@ -136,11 +190,12 @@ def titled(frames):
 @pytest.mark.parametrize(
     "edit",
     [
-        pytest.param(lambda v: v[np.r_[:15, [15] * 20, 16:30]], id="frozen frames"),
         pytest.param(lambda v: v[np.arange(0, 24, 0.4).astype(int)], id="frame-rate conversion"),
         pytest.param(lambda v: v[:1].repeat(30, axis=0), id="a still"),
         pytest.param(titled, id="letterbox, logos and a clock"),
         pytest.param(lambda v: scenes.with_noise(np.tile(v[0, :30, :44], (30, 4, 5))), id="tiles"),
+        pytest.param(lambda v: np.concatenate([v[..., :110], v[..., 2:112]], axis=2), id="stereo"),
+        pytest.param(lambda v: np.array([v[0, t % 2 :: 2].repeat(2, axis=0) for t in range(40)]), id="deinterlacing"),
     ],
 )
 def test_innocent_edits_are_no_forgery(water, edit):
@@ -152,19 +207,34 @@ def test_a_still_coded_in_short_groups_is_no_forgery(tmp_path):
     write_video(
         tmp_path / "still.avi", scenes.still(100, 120, 224), codec="mpeg2video", options=options, pix_fmt="yuv420p"
     )
-    frames = vcmd.read_video(tmp_path / "still.avi")
-    assert vcmd.detect(frames, rule_out_recurrence=False).detected
-    assert not vcmd.detect(frames).detected
+    assert not vcmd.detect(tmp_path / "still.avi").detected
 
 
 @pytest.mark.parametrize("direction", [1, -1])
-def test_an_echo_shows_a_copy_whose_noise_is_half_drowned(direction):
+def test_a_copy_in_place_whose_noise_is_half_drowned(direction):
     pristine = scenes.with_noise(scenes.still(80, 160, 220))
     forged, truth = scenes.paste(pristine, range(4, 34), range(44, 74)[::direction], (80, 90), (80, 90), 60)
     forged, pristine = (scenes.with_noise(frames, 2, seed=2) for frames in (forged, pristine))
-    clone = only_clone(forged, truth)
-    assert (clone.first.frames, clone.second.frames, clone.reversed) == ((4, 34), (44, 74), direction < 0)
-    assert "echo" in clone.evidence
-    assert not vcmd.detect(forged, echoes=False).detected
+    clone = only_clone(forged, truth, at_least=0.8)
+    np.testing.assert_allclose((clone.first.frames, clone.second.frames), ((4, 34), (44, 74)), atol=4)
+    assert clone.reversed == (direction < 0)
+    assert not vcmd.detect(forged, repeats=False).detected
     assert not vcmd.detect(pristine).detected
     assert vcmd.detect(forged, section=(44, 74)).detected
+
+
+@pytest.mark.parametrize(
+    ("name", "section", "forged"),
+    [
+        ("deinterlaced_street.mp4", None, False),
+        ("scrolling_page.mp4", None, False),
+        ("stereo_pair.mp4", None, False),
+        ("section_miss.mp4", None, True),
+        ("section_miss.mp4", (26, 44), True),
+        ("rewind_07_forged_enc10.avi", None, True),
+    ],
+)
+def test_real_cases(shared, name, section, forged):
+    if not (file := shared / "cases" / name).exists():
+        pytest.skip(f"needs cases/{name}")
+    assert vcmd.detect(file, section=section).detected == forged

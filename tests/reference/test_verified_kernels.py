@@ -1,3 +1,5 @@
+"""The kernels of `verified` against slow, obvious twins, and on known motion."""
+
 import cv2
 import numpy as np
 import pytest
@@ -8,26 +10,83 @@ from scipy import ndimage
 import naive
 import scenes
 from vcmd.scratch import Scratch
-from vcmd.verified import anchors, echoes, hashing, motion, repeats, rivals, windows
-from vcmd.verified.comparison import Box, Pairing, compare
-from vcmd.verified.transform import Transform
+from vcmd.verified.core import motion, patch_alignment, poses, regions
+from vcmd.verified.core.types import Line
+from vcmd.verified.proposals import cuts, descriptors, hashing, keypoints, lag_correlation
+from vcmd.verified.tracking import lag_search, tubes
 
 BLUR = np.outer([1, 2, 1], [1, 2, 1]) / 16
 
 
-def anchors_of(frames):
+def analysed(frames):
     job = naive.job_for(frames)
-    found = anchors.extract(job, job.frames, 3, Scratch(2**33, 0, []), 0)
-    return job, found, [t * found.capacity + np.arange(count) for t, count in enumerate(found.starts[:, -1])]
+    return job, motion.estimate(job, Scratch(job.budget, 0, []), 0)
+
+
+def keypoints_of(frames):
+    job, moves = analysed(frames)
+    return job, moves, keypoints.extract(job.frames, range(len(frames)), moves, keypoints.scene_path(moves), 1)
+
+
+@given(seed=st.integers(0, 1000), side=st.sampled_from([16, 24, 40]), shifted=st.booleans())
+def test_a_patch_equals_scipys(seed, side, shifted):
+    random = np.random.default_rng(seed)
+    image = naive.job_for(scenes.texture((1, 50, 61), seed)).frames[0]
+    pose = np.eye(2, 3) + (not shifted) * random.normal(size=(2, 3)) * 0.2
+    pose[:, 2] = random.uniform(5, 50, 2)
+    grid = np.mgrid[-2 : side + 2, -2 : side + 2] - side // 2
+    places = np.einsum("ij,jyx->iyx", pose, [*grid, np.ones_like(grid[0])])
+    values = ndimage.convolve(ndimage.map_coordinates(image.astype(float), places, order=1, mode="nearest"), BLUR)
+    gy, gx = np.gradient(values)
+    expected = np.array([values, gy, gx, gy * grid[0] + gx * grid[1], gy * grid[1] - gx * grid[0]])[:, 2:-2, 2:-2]
+    np.testing.assert_allclose(patch_alignment.cut(image, pose, side), expected.reshape(5, -1), atol=0.05)
+
+
+def test_cell_matches_equal_their_definition():
+    first, second = naive.job_for(scenes.with_noise(scenes.still(2, 60, 60), 6)).frames
+    a, b = (patch_alignment.cut(image, poses.similarity(30.0, 30.0, 1.0, 0.0), 24) for image in (first, second))
+    aa, bb, ab = (
+        (x[1:3] * y[1:3]).sum(axis=0).reshape(3, 8, 3, 8).mean(axis=(1, 3)) for x, y in ((a, a), (b, b), (a, b))
+    )
+    expected = np.log((aa + bb + 0.02) / (2 * np.sqrt(aa * bb) - 2 * ab + 0.02))
+    np.testing.assert_allclose(patch_alignment.cell_matches(a, b, 24), expected, atol=0.01)
+
+
+@given(dy=st.floats(-1.5, 1.5), dx=st.floats(-1.5, 1.5), angle=st.floats(-0.05, 0.05), gain=st.floats(0.8, 1.2))
+def test_a_fit_recovers_a_similarity_whatever_the_brightness(dy, dx, angle, gain):
+    scene = scenes.texture((1, 90, 90), blur=(0, 2, 2), contrast=25)[0]
+    window = poses.similarity(45.0, 45.0, 1.0, 0.0)
+    matrix = poses.compose(poses.similarity(45.4 + round(dy), 45.4 + round(dx), 1.0, angle), poses.invert(window))
+    moved = cv2.warpAffine(scene, matrix[::-1, [1, 0, 2]], (90, 90), flags=cv2.INTER_CUBIC)
+    first, second = naive.job_for([scene, cv2.convertScaleAbs(moved, alpha=gain, beta=9)]).frames
+    found = patch_alignment.fit(first, second, window, np.eye(2, 3), 32)
+    np.testing.assert_allclose(poses.compose(found, window), poses.compose(matrix, window), atol=0.08)
+
+
+def test_a_region_grows_to_the_copy():
+    forged, _ = scenes.paste(scenes.texture((2, 120, 220)), [0], [1], (58, 55), (61, 160), 36)
+    first, second = naive.job_for(forged).frames
+    y, x, height, width, area, _ = regions.grow(first, second, np.array([[1.0, 0, 3], [0, 1, 105]]), 50.0, 66.0, 16.0)
+    np.testing.assert_allclose((y, x, height, width), (58, 55, 32, 32), atol=5)  # only cells that lie wholly inside
+    assert np.pi * 26**2 < area < np.pi * 36**2
+
+
+def test_the_camera_and_the_flow_follow_a_pan():
+    scene = scenes.texture((1, 170, 300))[0]
+    _, moves = analysed(np.array([scene[2 * t : 2 * t + 120, 5 * t : 5 * t + 180] for t in range(20)]))
+    start = poses.similarity(90.0, 150.0, 1.0, 0.0)
+    np.testing.assert_allclose(motion.with_camera(moves, 0, 19, start)[:, 2], (52, 55), atol=1.5)
+    np.testing.assert_allclose(motion.advect(moves, 19, 0, 52.0, 55.0), (90, 150), atol=1.5)
+    np.testing.assert_allclose(keypoints.scene_path(moves)[-1] @ (52, 55, 1), (90, 150), atol=2)
 
 
 def test_descriptors_equal_direct_integration():
     frames = scenes.texture((1, 64, 64))
-    _, found, (indices,) = anchors_of(frames)
+    _, _, found = keypoints_of(frames)
     orders = [(n, m) for n in range(7) for m in range(n % 2, n + 1, 2)]
-    assert len(indices) > 10
-    for i in indices:
-        y, x = found.places[i, :2] - 0.5
+    assert len(found.places) > 10
+    for descriptor, place in zip(*found, strict=True):
+        y, x = place[1:3] - 0.5
         shifted = ndimage.shift(frames[0].astype(float), (-(y % 1), -(x % 1)), order=1)
         mean = naive.moments(shifted, int(y), int(x), 0)[0].real
         lifted = np.abs(naive.moments(shifted - mean, int(y), int(x), 6)) * [
@@ -35,90 +94,81 @@ def test_descriptors_equal_direct_integration():
         ]
         expected = [lifted[k] for k in sorted(range(16), key=lambda k: orders[k][::-1]) if orders[k][1]]
         np.testing.assert_allclose(
-            found.descriptors[i, 32:44], anchors.UNIT * np.array(expected) / np.linalg.norm(lifted), atol=0.6
+            descriptor[32:44], descriptors.UNIT * np.array(expected) / np.linalg.norm(lifted), atol=0.6
         )
 
 
 @given(angle=st.integers(-179, 180), mirror=st.booleans())
-def test_alignment_recovers_a_turn(angle, mirror):
-    frames, _ = scenes.paste(
-        scenes.texture((2, 90, 90), blur=(0, 2, 2)), [0], [1], (45, 45), (45, 45), 44, angle, mirror=mirror
-    )
-    _, found, (first, second) = anchors_of(frames)
+def test_descriptors_give_the_turn(angle, mirror):
+    scene = scenes.texture((2, 90, 90), blur=(0, 2, 2))
+    frames, _ = scenes.paste(scene, [0], [1], (45, 45), (45, 45), 44, angle, mirror=mirror)
+    first, second = (keypoints_of(frame[None])[2].descriptors for frame in frames)
     work = np.empty(128, np.float32)
-    results = sorted(hashing.align(found.descriptors[a], found.descriptors[b], work) for a in first for b in second)
-    distance, turn, mirrored = results[0]
+    distance, turn, mirrored = min(descriptors.best_turn(a, b, work) for a in first for b in second)
     assert (distance < 0.01, mirrored) == (True, mirror)
     assert np.cos(turn + np.radians(angle) + np.pi * mirror) > 0.995
 
 
+def test_a_point_that_stays_the_same_is_kept_once():
+    assert len(keypoints_of(scenes.still(16, 80, 80))[2].places) == len(keypoints_of(scenes.still(1, 80, 80))[2].places)
+
+
 def test_hashing_against_exhaustive_search():
-    frames = scenes.texture((8, 80, 160), blur=(0, 2, 2))
+    frames = scenes.texture((16, 80, 160), blur=(0, 2, 2))
     frames[:, :, 80:] = scenes.with_noise(frames[:, :, :80], 3)
-    job, found, per_frame = anchors_of(frames)
-    motion.follow(job, found, 0)
-    matches, indices = hashing.match(job, found, 2, 3, 0), np.concatenate(per_frame)
-    vectors = found.descriptors[indices, : anchors.MOMENTS].astype(float)
-    distances = ((vectors[:, None] - vectors) ** 2).sum(axis=-1) / (2 * anchors.UNIT**2) + np.eye(len(vectors))
+    job, moves, found = keypoints_of(frames)
+    matches = hashing.match(job, found, moves, (2, 3), 0, 0)
+    vectors = found.descriptors[:, : descriptors.MOMENTS].astype(float)
+    distances = ((vectors[:, None] - vectors) ** 2).sum(axis=-1) / (2 * descriptors.UNIT**2) + np.eye(len(vectors))
     close = distances.min(axis=1) < 0.02
     assert close.sum() > 200
-    assert np.mean(matches.partners[indices[close]] == indices[distances.argmin(axis=1)[close]]) > 0.9
+    assert np.mean(matches.partners[close] == distances.argmin(axis=1)[close]) > 0.9
 
 
-def test_the_camera_path_follows_a_pan():
-    scene = scenes.texture((1, 150, 260))[0]
-    job, found, _ = anchors_of(np.array([scene[2 * t : 2 * t + 100, 5 * t : 5 * t + 140] for t in range(20)]))
-    np.testing.assert_allclose(motion.follow(job, found, 0)[-1], [[1, 0, 38], [0, 1, 95], [0, 0, 1]], atol=0.05)
+def test_the_agreement_of_signs_equals_its_definition():
+    job = naive.job_for(scenes.with_noise(scenes.still(12, 96, 96), 1))
+    signs = lag_correlation.signs_of(job, Scratch(job.budget, 0, []), 0)
+    sums = job.frames.astype(int).reshape(12, 48, 2, 48, 2).sum(axis=(2, 4))
+    detail = -ndimage.laplace(sums[2:] - sums[:-2], axes=(1, 2))[:, 16:32, 16:32]
+    votes = np.sign(detail) * (np.abs(detail) > 1)
+    for one, other in ((0, 2), (1, 7), (4, 4)):
+        products = votes[one] * votes[other]
+        expected = products.sum() / np.sqrt(np.count_nonzero(products) + 8)
+        assert lag_correlation._agreement(signs[1, 1], one, other) == pytest.approx(expected, abs=1e-4)
 
 
-@pytest.mark.parametrize("direction", [1, -1])
-def test_repeats_are_found_at_their_lag(direction):
-    frames = scenes.with_noise(scenes.still(90, 48, 48))
-    frames[70:86, :24, 24:] = frames[10:26, :24, 24:][::direction]
-    seeds = repeats.search(naive.job_for(frames).frames, 0, range(90))
-    assert set(seeds["x"]) == {36}
-    assert set(np.abs(seeds["partner"] - direction * seeds["frame"])) == {60 if direction > 0 else 95}
+@pytest.mark.parametrize(
+    ("rate", "start"), [(1, 70), (-1, 70), (1, 900)], ids=["forwards", "backwards", "by the index"]
+)
+def test_repeated_noise_is_found_at_its_lag(rate, start):
+    frames = scenes.with_noise(scenes.still(start + 30, 64, 96))
+    frames[start : start + 20, :32, 32:] = frames[10:30, :32, 32:][::rate]
+    job, moves = analysed(frames)
+    tracks = lag_correlation.search(job, moves, lag_correlation.signs_of(job, Scratch(job.budget, 0, []), 0), 0)
+    best = max(tracks, key=lambda track: track.recurrence)
+    np.testing.assert_allclose(best.frames[[0, -1]], np.array([[10, 29], [start, start + 19][::rate]]).T, atol=2)
+    assert set(best.frames[:, 1] - rate * best.frames[:, 0]) == {start - 10 if rate > 0 else start + 29}
+    assert np.hypot(*best.locate(0, best.frames[:1, 0], np.array([(16.0, 64.0)]))[0]) < 1
 
 
-@given(seed=st.integers(0, 1000))
-def test_sampling_equals_scipy(seed):
-    random = np.random.default_rng(seed)
-    image = naive.job_for(scenes.texture((1, 50, 60), seed)).frames[0]
-    matrix = np.eye(2, 3) + random.normal(size=(2, 3)) * (0.2, 0.2, 8)
-    places = np.einsum("ij,jyx->iyx", matrix, [*np.mgrid[14:27, 24:37], np.ones((13, 13))])
-    expected = ndimage.convolve(ndimage.map_coordinates(image.astype(float), places, order=1, mode="nearest"), BLUR)
-    np.testing.assert_allclose(windows.sample(image, 20, 30, matrix, 11), expected[1:-1, 1:-1], atol=0.1)
+def test_cuts_bound_the_frames_in_which_something_is_missing():
+    frames = scenes.with_noise(scenes.still(50, 96, 128), 0.5)
+    for t in [*range(15), *range(35, 50)]:
+        frames[t, 32:64, 20 + t : 52 + t] = scenes.texture((1, 32, 32), 3)[0]
+    found = cuts.search(*analysed(frames), 0)[0]
+    assert found.frames == range(15, 35)
+    np.testing.assert_allclose(found.centre, (48, 60), atol=10)
 
 
-@given(dy=st.integers(-15, 15), dx=st.integers(-15, 15))
-def test_a_shifted_disc_is_located_and_aligned(dy, dx):
-    scene = scenes.texture((1, 80, 80))[0]
-    frames = naive.job_for([scene, ndimage.shift(scene, (dy + 0.3, dx - 0.2))]).frames
-    assert rivals.locate(frames, 0, 40, 40, 1, 0, 0)[:2] == (dy, dx)
-    matrix = windows.shift(dy, dx)
-    windows.compare(windows.cut(frames, 0, 40, 40), frames[1], matrix, 5)
-    np.testing.assert_allclose(windows.apply(matrix, 40, 40), (40.3 + dy, 39.8 + dx), atol=0.05)
-
-
-def test_residual_energy_equals_plain_filters():
-    frames = naive.job_for(scenes.texture((8, 60, 90))).frames
-    result = compare(frames, Pairing(1, 6, Transform(np.array([[1.0, 0, 4], [0, 1, 30]])), 0.0), Box(5, 8, 40, 50))
-    difference = frames[1, :56, :60].astype(float) - frames[6, 4:, 30:]
-    np.testing.assert_allclose(
-        result.energy, cv2.blur(ndimage.convolve(difference, BLUR) ** 2, (5, 5))[5:40, 8:50], rtol=1e-4
+@pytest.mark.parametrize(
+    ("times", "line"), [(range(3, 19), Line(1, -25)), (range(18, 2, -1), Line(-1, 46)), ([7] * 16, Line(0, 7))]
+)
+def test_the_lag_search_pairs_the_frames_of_two_tubes(times, line):
+    scene = scenes.with_noise(scenes.texture((48, 80, 160), blur=(4, 2, 2)))
+    job, moves = analysed(scenes.paste(scene, times, range(28, 44), (40, 40), (40, 120), 30)[0])
+    copy, source = (
+        tubes.follow(job.frames, moves, t, poses.similarity(40.0, x, 1.0, 0.0), 24, (0, 48), False)
+        for t, x in ((35, 120.0), (times[7], 40.0))
     )
-
-
-@given(st.integers(0, 1000), st.integers(0, 12))
-def test_runs_along_diagonals_equal_an_exhaustive_search(seed, first):
-    scores = np.random.default_rng(seed).normal(0, 5, (8, 20)).astype(np.float32)
-    rows, columns = np.indices(scores.shape) + np.array([[[first]], [[0]]])
-    usable = np.where(np.abs(columns - rows) >= repeats.MIN_LAG, scores.clip(-8, 8), 0)
-    expected = [
-        [
-            [naive.best_run(sign * direction * usable[diagonals == k] - 1) for k in range(40)]
-            for direction, diagonals in ((1, columns - rows + 20), (-1, columns + rows))
-        ]
-        for sign in (1, -1)
-    ]
-    np.testing.assert_allclose(echoes.best_runs(scores, first), expected, atol=1e-4)
+    best = lag_search.search(copy, source, False)[0]
+    assert (best.line, best.swapped) == (line, False)

@@ -14,9 +14,10 @@ from bench_kit import VCMD, write
 from vcmd.paths import cache_dir
 from vcmd_bench.config import load_config
 from vcmd_bench.execution import cache
-from vcmd_bench.execution.evaluate import Task, evaluate
+from vcmd_bench.execution.evaluate import evaluate
 from vcmd_bench.execution.plan import assign_detectors, select_videos
 from vcmd_bench.execution.supervisor import Supervisor
+from vcmd_bench.execution.task import Task
 from vcmd_bench.reporting.previews import write_preview
 
 NOTHING = "import numpy\ndef detect(video):\n    return numpy.zeros(video.luma.shape, bool)"
@@ -47,7 +48,9 @@ def nothing(tmp_path):
 def test_overhead(benchmark, shared, tmp_path, nothing, name, folder, attack):
     config = load_config(datasets=[f"{name}={shared / folder}"], detectors=[nothing], attacks=[attack])
     detectors = tuple(detector for detector, _ in assign_detectors(config))
-    tasks = [Task(sample, detectors, config.seed, config.timeout) for sample in select_videos(config).samples]
+    tasks = [
+        Task(sample, detectors, config.seed, config.timeout, reuse=False) for sample in select_videos(config).samples
+    ]
     supervisor = Supervisor(config.seed, config.timeout)
     decoding, harness = [], []
 
@@ -58,7 +61,7 @@ def test_overhead(benchmark, shared, tmp_path, nothing, name, folder, attack):
     def run():
         for task in tasks:
             for outcome in evaluate(task, supervisor):
-                assert outcome.record.status == "ok" and not outcome.cached
+                assert outcome.record.status == "ok" and not outcome.record.reused
                 write_preview(tmp_path, outcome.record, outcome.preview)
 
     def forget_and_decode():
@@ -80,6 +83,7 @@ def test_overhead(benchmark, shared, tmp_path, nothing, name, folder, attack):
 def test_cached_rerun(benchmark, shared, tmp_path, nothing):
     """The whole command on all 153 videos of open15, start-up and tables included."""
     options = ["--dataset", f"open15={shared / 'footage'}", "--detector", nothing, "--out", str(tmp_path / "run")]
+    options += ["--depends", nothing.rpartition(":")[0]]
 
     def run():
         return subprocess.run([*VCMD, "bench", "--config", "paper", *options], capture_output=True, check=True).stderr

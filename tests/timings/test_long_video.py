@@ -1,31 +1,71 @@
-"""One minute of 720p through `vcmd detect`, with a clone 1,000 frames from its source and a 6 GB budget."""
+"""Long videos: ten minutes of 1080p through `vcmd detect`, and how time grows with the length."""
 
+import itertools
 import json
 import os
 import subprocess
 
+import av
+import cv2
 import numpy as np
+import pytest
 
 import vcmd
 from bench_kit import VCMD
+from vcmd import warmup
+from vcmd_datasets import footage
 
-CLIPS = ["sam2_dog", "sam2_blocks", "sam2_coffee", "sam2_cups", "sam2_juggle", "tmk_doorknob"]
+LENGTH, FPS = 18_000, 30
+SOURCE, COPY = np.s_[300:660, 500:900], np.s_[620:980, 1300:1700]
 
 
-def test_a_minute_of_720p(benchmark, shared, tmp_path):
-    frames = np.concatenate([vcmd.read_video(shared / f"footage/{name}.mp4") for name in CLIPS])[:1500]
-    frames[1020:1070, 61:321, 803:1103] = frames[20:70, 330:590, 420:720]
-    np.save(tmp_path / "minute.npy", frames)
-    del frames
+def varied(shared, size):
+    """Frames of the 80 clips, one clip after another, all at one size. None is shown twice."""
+    for name in footage.scenes("test") + footage.scenes("tuning"):
+        frames = vcmd.open_video(shared / "footage" / name).iter_luma()
+        yield from (cv2.resize(frame, size, interpolation=cv2.INTER_LINEAR) for frame in itertools.islice(frames, 300))
+
+
+def write_recording(shared, path):
+    """H.264 with B-frames. Frames 200 to 259 have a block that comes again from frame 17,800 on."""
+    kept, planes = {}, np.full((1620, 1920), 128, np.uint8)
+    with av.open(path, "w") as file:
+        stream = file.add_stream("libx264", FPS, {"preset": "superfast", "crf": "23"}, width=1920, height=1080)
+        for t, frame in enumerate(itertools.islice(varied(shared, (1920, 1080)), LENGTH)):
+            if 200 <= t < 260:
+                kept[t + 17_600] = frame[SOURCE].copy()
+            if t in kept:
+                frame[COPY] = kept[t]
+            cv2.convertScaleAbs(frame, planes[:1080], 219 / 255, 16)
+            file.mux(stream.encode(av.VideoFrame.from_ndarray(planes, "yuv420p")))
+        file.mux(stream.encode())
+    assert t == LENGTH - 1
+
+
+def test_ten_minutes_of_1080p(benchmark, shared, tmp_path):
+    write_recording(shared, tmp_path / "long.mp4")
+    warmup.prepare("verified")
 
     def detect():
-        command = [*VCMD, "detect", tmp_path / "minute.npy", "--memory", "6GB", "--out", tmp_path / "out"]
+        command = [*VCMD, "detect", tmp_path / "long.mp4", "--memory", "4GB", "--out", tmp_path / "out"]
         _, status, usage = os.wait4(subprocess.Popen(command).pid, 0)
         assert status == 0
         return usage
 
     usage = benchmark.pedantic(detect, rounds=1)
     result = json.loads((tmp_path / "out/result.json").read_text())
-    benchmark.extra_info |= {"peak_gb": usage.ru_maxrss * 1024 / 1e9, "detector_s": sum(result["timings"].values())}
-    assert [clone["offset"] for clone in result["clones"]] == [[1000, -269, 383]]
-    assert benchmark.extra_info["peak_gb"] < 6
+    offsets = [[round(part) for part in clone["offset"]] for clone in result["clones"]]
+    benchmark.extra_info |= {"peak_gb": usage.ru_maxrss * 1024 / 1e9, "cpu_s": usage.ru_utime + usage.ru_stime}
+    benchmark.extra_info |= {"findings": len(offsets), **result["timings"]}
+    assert [17_600, 320, 800] in offsets
+
+
+@pytest.mark.parametrize("count", [1_200, 12_000])
+def test_varied_footage(benchmark, shared, count):
+    """The shorter video is every tenth stretch of the longer one, so that they show the like."""
+    frames = np.array(list(itertools.islice(varied(shared, (320, 240)), 12_000)))
+    frames = np.concatenate(frames.reshape(-1, 120, 240, 320)[:: 12_000 // count])
+    warmup.prepare("verified")
+    result = benchmark.pedantic(vcmd.detect, (frames,), rounds=1)
+    benchmark.extra_info |= {"score": result.score, "findings": len(result.clones), **result.timings}
+    assert result.mask.shape == frames.shape

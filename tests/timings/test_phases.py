@@ -13,7 +13,8 @@ from vcmd import warmup
 from vcmd.paper import features, fitting, patchmatch
 from vcmd.paper.field import Field, grid_shape
 from vcmd.scratch import Scratch
-from vcmd.verified import anchors, comparison, echoes, hashing, motion, repeats, rivals
+from vcmd.verified.core import motion, patch_alignment
+from vcmd.verified.proposals import descriptors, hashing, keypoints, lag_correlation
 
 both_features = pytest.mark.parametrize("temporal", [False, True], ids=["2d", "3d"])
 
@@ -55,29 +56,37 @@ def test_median_and_fit(benchmark, job):
     assert fits[0].min() > 0
 
 
-def test_anchors(benchmark, job):
-    assert timed(
-        benchmark, job, lambda: anchors.extract(job, job.frames, 3, Scratch(job.budget, 0, []), 0)
-    ).starts.any()
+def test_motion(benchmark, job):
+    assert timed(benchmark, job, lambda: motion.estimate(job, Scratch(job.budget, 0, []), 0)).flow.any()
 
 
-def test_hashing(benchmark, job):
-    found = anchors.extract(job, job.frames, 3, Scratch(job.budget, 0, []), 0)
-    motion.follow(job, found, 0)
-    assert timed(benchmark, job, lambda: hashing.match(job, found, 2, 3, 0)).partners.any()
-
-
-def test_repeats(benchmark, job):
-    tops = repeats.corners(job.frames.shape[1])
-    assert len(timed(benchmark, job, lambda: [repeats.search(job.frames, top, job.section) for top in tops])) == len(
-        tops
+def keypoints_of(job, moves):
+    return keypoints.joined(
+        [
+            keypoints.extract(job.frames, chunk, moves, keypoints.scene_path(moves), 4)
+            for chunk in (range(16), range(16, 24))
+        ]
     )
 
 
-def test_echoes(benchmark, street):
+def test_keypoints(benchmark, job):
+    moves = motion.estimate(job, Scratch(job.budget, 0, []), 0)
+    assert timed(benchmark, job, lambda: keypoints_of(job, moves)).places.any()
+
+
+def test_hashing(benchmark, job):
+    moves = motion.estimate(job, Scratch(job.budget, 0, []), 0)
+    found = keypoints_of(job, moves)
+    assert timed(benchmark, job, lambda: hashing.match(job, found, moves, (2, 3), 0, 0)).partners.any()
+
+
+def test_lag_correlation(benchmark, street):
     job = naive.job_for(street(120))
-    heard = timed(benchmark, job, lambda: echoes.search(job, echoes.changes_of(job, 0), 0))
-    assert heard[0].cells.any()
+    scratch = Scratch(job.budget, 0, [])
+    moves = motion.estimate(job, scratch, 0)
+    assert timed(
+        benchmark, job, lambda: lag_correlation.search(job, moves, lag_correlation.signs_of(job, scratch, 0), 0)
+    )
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the patterns are x86's")
@@ -89,10 +98,9 @@ def test_echoes(benchmark, street):
         (patchmatch.sweep, "vpmulld"),
         (fitting._median, "vpcmpgtw"),
         (fitting._fit, r"vfmadd\w+ps"),
-        (anchors._extract, r"vfmadd\w+ps"),
+        (descriptors.describe, r"vfmadd\w+ps"),
         (hashing._hash, r"vfmadd\w+ps"),
-        (rivals.texture, "vpaddw"),
-        (comparison._judge, r"vfmadd\w+ps"),
+        (patch_alignment.cut, r"vfmadd\w+ps"),
     ],
     ids=lambda value: getattr(value, "__name__", ""),
 )

@@ -21,7 +21,7 @@ _DELIVERY = (
 
 
 @contextmanager
-def _reporting() -> Iterator[Callable[[str, float], None]]:
+def reporting(title: str = "Forging") -> Iterator[Callable[[str, float], None]]:
     """Show warnings as they come, and progress. A stage ends, and its estimate with it, where the share falls."""
     from vcmd_bench.progress import progress, say
     from vcmd_datasets.forger.clips import FootageWarning
@@ -30,13 +30,13 @@ def _reporting() -> Iterator[Callable[[str, float], None]]:
     with warnings.catch_warnings(), ExitStack() as stage:
         warnings.simplefilter("always", FootageWarning)
         warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
-        show, reached = stage.enter_context(progress("Forging")), 0.0
+        show, reached = stage.enter_context(progress(title)), 0.0
 
         def report(phase: str, done: float) -> None:
             nonlocal show, reached
             if done < reached:
                 stage.close()
-                show = stage.enter_context(progress("Forging"))
+                show = stage.enter_context(progress(title))
             reached = done
             show(phase.replace("[", "(").replace("]", ")"), done)  # brackets would be read as markup
 
@@ -70,7 +70,7 @@ def _from_recipes(source: Path, out: Path, attack: str, seed: int | None, per_cl
     # Before the footage is read, which can take minutes.
     parse_attack(attack)
     require_empty(out)
-    with _reporting() as report:
+    with reporting() as report:
         if source.is_dir():
             say(f"Reading the footage in {source}.")
             recipes = propose_recipes(source, seed or 0, per_clip or 1, report)
@@ -114,7 +114,7 @@ def forge(
             manifest = _from_recipes(source, out, attack, seed, per_clip)
         else:
             say(f"Making a training set of {count} pairs in {out}. The footage is read first.")
-            with _reporting() as report:
+            with reporting() as report:
                 manifest = training.write_training_set(
                     source,
                     out,
@@ -131,7 +131,7 @@ def forge(
 
 
 def fetch(
-    dataset: Annotated[str, typer.Argument(help="open100, honest50, open15, tuning or training.")],
+    dataset: Annotated[str, typer.Argument(help="open100, honest50, open15, tuning, training or further.")],
     out: Annotated[Path | None, typer.Option(help="Where to put the footage.  [default: the cache]")] = None,
     mirror: Annotated[str | None, typer.Option(metavar="URL", help="An address that holds the clips by name.")] = None,
 ) -> None:
@@ -149,6 +149,9 @@ def fetch(
     count = fetch_files(files, folder, mirror, lambda file: print(file.name, flush=True))
     footage.verify(dataset, folder, files)
     print(f"Downloaded {count} files; all {len(files)} in {folder} are verified.")
+    if dataset == "further":
+        print("Use them: vcmd refit" + (f" --further {quoted(str(out))}" if out else ""))
+        return
     spec = quoted(f"{dataset}={out}" if out else dataset)
     print(
         f"Use them: vcmd forge {spec} --count 100"

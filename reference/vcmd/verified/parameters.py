@@ -1,73 +1,73 @@
-"""Settings of `verified`. docs/verified.md says how each was chosen and what each step contributes."""
+"""Settings of `verified`. What it has learned is in decision/weights.json; docs/verified.md explains both."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Annotated
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
-_Ratio = Annotated[float, Field(gt=1)]
+from vcmd.verified.decision.measurements import MEANINGS
 
-EVIDENCE = {
-    "timing": "Times better the two regions match than each matches itself three frames away. Footage never "
-    "repeats its own noise and motion, so a high value means the same moment twice.",
-    "texture": "Times better the two regions match than anything near them does. It is 0 where they may be one "
-    "object seen twice, or a graphic laid over the picture.",
-    "echo": "How much more the two regions' faint frame-to-frame changes correlate at this lag than at any other, in "
-    "summed standard scores. Where it is given, it is the whole evidence.",
-    "residual": "Root mean square difference between the regions, in grey levels: 0 for an exact copy, about 1 "
-    "after light compression.",
-    "area": "Pixels in a typical frame that match where chance would not.",
-    "frames": "Frames that hold such pixels.",
-    "gain": "Contrast of the second region over that of the first.",
-    "brightness": "Grey levels added to the second region, after the gain.",
-}
+VERSION = 2
+EVIDENCE = MEANINGS
+
+_Ratio = Annotated[float, Field(gt=1)]
+_RETIRED = (
+    *("timing", "texture", "echo", "residual", "timing_area", "texture_area", "frames"),
+    *("probe_timing", "probe_texture", "failures", "echoes", "rule_out_recurrence"),
+)
+
+
+class RetiredParameterWarning(UserWarning):
+    """A parameter of version 1 was set that no longer acts."""
 
 
 @dataclass(frozen=True)
 class Parameters:
-    """All were chosen on the tuning data."""
+    """Only the defaults are calibrated: with other settings a score of 1 may be rarer or commoner."""
 
     threshold: PositiveFloat = 1.0
     """Score from which a clone is reported."""
-    timing: _Ratio = 7.0
-    """The timing ratio that scores 1."""
-    texture: _Ratio = 16.0
-    """The texture ratio that scores 1."""
-    echo: _Ratio = 40.0
-    """The strength of an echo that scores 1."""
-    residual: PositiveFloat = 1.35
-    """Grey levels of residual beyond which both ratios are discounted: look-alikes match, but not this well."""
-    timing_area: PositiveInt = 200
-    """Pixels of support in a frame below which the timing score shrinks."""
-    texture_area: PositiveInt = 400
-    """The same for the texture score, in a frame of 100,000 pixels or less; it grows with the frame."""
-    frames: PositiveInt = 5
-    """Supported frames below which both scores shrink."""
-    probe_timing: PositiveFloat = 3.0
-    """Timing ratio from which a seed is traced."""
-    probe_texture: PositiveFloat = 10.0
-    """Texture ratio from which a seed is traced."""
-    failures: NonNegativeInt = 8
-    """Traces that may come to nothing in a short video; each further 4 Mpixel allow one more."""
-    resolution: PositiveInt = 360
-    """The most pixels on the frame's shorter side at which it is searched."""
+    resolution: Annotated[int, Field(ge=64)] = 360
+    """Pixels: frames are shrunk by the whole factor that brings their shorter side nearest to this."""
     levels: PositiveInt = 4
-    """Resolutions searched, each half the last."""
+    """Sizes at which keypoints are taken: full, half, and two between for copies that were scaled."""
     upright_tables: NonNegativeInt = 2
     """Hash tables for copies that are not turned."""
     invariant_tables: NonNegativeInt = 3
     """Hash tables for copies that are turned or mirrored."""
     repeats: bool = True
-    """Search for frame differences that come again in place."""
-    echoes: bool = True
-    """Search for faint changes that come again over a large area, and bound compressed copies in place by them."""
-    rule_out_recurrence: bool = True
-    """Set aside matches that the motion of the camera or of an object explains."""
+    """Search for changes that come again in place."""
+    cuts: bool = True
+    """Search between local cuts."""
     retime: bool = True
-    """Search every lag for a clone that hardly changes."""
+    """Search the lags round a seed for the one that explains most."""
     fit_edge: bool = True
-    """Widen the mask over the copy's feathered edge."""
+    """Decide each pixel a second time, in the light of its neighbours."""
+    weights: str = ""
+    """A file from `vcmd refit`, in place of the packaged weights."""
+
+    # The rules of version 1. They are accepted, and do nothing.
+    timing: _Ratio = 7.0
+    texture: _Ratio = 16.0
+    echo: _Ratio = 40.0
+    residual: PositiveFloat = 1.35
+    timing_area: PositiveInt = 200
+    texture_area: PositiveInt = 400
+    frames: PositiveInt = 5
+    probe_timing: PositiveFloat = 3.0
+    probe_texture: PositiveFloat = 10.0
+    failures: NonNegativeInt = 8
+    echoes: bool = True
+    rule_out_recurrence: bool = True
+
+    def __post_init__(self) -> None:
+        for name in _RETIRED:
+            if getattr(self, name) != getattr(Parameters, name):
+                message = (
+                    f"verified's parameter {name!r} no longer has any effect; use 'threshold' to flag more or fewer"
+                )
+                warnings.warn(message, RetiredParameterWarning, stacklevel=2)
 
 
-VERSION = 1
 PRESETS = {"verified": Parameters()}

@@ -1,24 +1,102 @@
-"""Search, verify, outline."""
+"""Find candidates, score them, and outline those that pass."""
 
 import numpy as np
 
 from vcmd.job import Job
-from vcmd.result import Detection
-from vcmd.verified import findings, in_place, outlines, search, verification
+from vcmd.loading import Footage, whole
+from vcmd.result import Clone, Detection, Searched
+from vcmd.sparse import SparseFrames
+from vcmd.verified import candidates
+from vcmd.verified.core.motion import Motion
+from vcmd.verified.core.regions import MIN_RADIUS
+from vcmd.verified.core.types import Finding, Track
+from vcmd.verified.decision import model as models
+from vcmd.verified.decision import selection
+from vcmd.verified.decision.model import Model, Network
+from vcmd.verified.output import clones, masks, stacks, whole_frames
+from vcmd.verified.output.masks import Slice
 from vcmd.verified.parameters import Parameters
+
+ROOM = (1.5, 3.0)
+"""Times a region's size in which its outline is looked for: at first, and if it reaches that far."""
+_TELLING_CUTS = 1.5
+"""`one_sided` from which the side with the cuts is named as the copy."""
+_VISIBLE_CUT = 1.0
+"""`cut` below which single frames do not show where a copy in place ends, so its outline keeps to its track."""
+_UNCONFIRMED = 0.7
+"""Share of the threshold from which the best candidate of a clean video still shows in the map."""
+
+
+def reduction(shape: tuple[int, ...], parameters: Parameters) -> int:
+    """The whole factor by which frames of ``shape`` are shrunk to be searched."""
+    return max(1, int(min(shape) / parameters.resolution + 0.5))
+
+
+def judge(measured: list[tuple[Track, dict[str, float]]], model: Model, megapixels: float) -> list[Finding]:
+    """Every candidate with its score."""
+    rows = [features for _, features in measured]
+    scores = model.calibration.score(model.clone.predict(rows), megapixels).tolist()
+    answers = zip(
+        measured, scores, model.overlap.predict(rows).tolist(), model.whole_frame.predict(rows).tolist(), strict=True
+    )
+    return [
+        Finding(
+            track,
+            features,
+            score,
+            overlap,
+            features["one_sided"] > _TELLING_CUTS or not track.rate,
+            track.in_place and odds > 0,
+        )
+        for (track, features), score, overlap, odds in answers
+    ]
+
+
+def _slices(job: Job, footage: Footage, motion: Motion, finding: Finding, networks: tuple[Network, ...]) -> list[Slice]:
+    if finding.whole_frames:
+        return whole_frames.slices(job.frames, finding.track)
+    for room in ROOM:
+        windows = stacks.windows(motion.camera, finding.track, room)
+        parts = job.map(lambda window: masks.outline(footage, finding.track, window, networks), windows)
+        slices = masks.solid([one for part in parts for one in part], finding.track.in_place)
+        if not (slices and masks.touches_edge(slices)):
+            break
+    if finding.track.in_place and finding.features["cut"] < _VISIBLE_CUT:
+        return [one for one in slices if one.frames[0] in finding.track.frames[:, 0]]
+    return slices
+
+
+def report(job: Job, motion: Motion, findings: list[Finding], model: Model, parameters: Parameters) -> Detection:
+    """Outline the findings that pass. One in which the video's own pixels show no region is dropped."""
+    footage = job.footage or whole(job.frames, job.budget)
+    shape, threshold = (len(job.frames), *footage.view.shape), parameters.threshold
+    mask, grades = SparseFrames(shape, np.bool_), SparseFrames(shape, np.float16)
+    below = max((one for one in findings if one.score < threshold), key=lambda one: one.score, default=None)
+    chosen = selection.distinct(findings, threshold)
+    found: list[Clone] = []
+    for finding in chosen or [one for one in [below] if one and one.score >= _UNCONFIRMED * threshold]:
+        slices = _slices(job, footage, motion, finding, model.pixels[: 1 + parameters.fit_edge])
+        sides = [list(masks.patches(slices, side, footage.view.shape)) for side in range(2)]
+        regions = [region for side in sides if (region := clones.region_of(side))]
+        if len(regions) < 2:
+            continue
+        for t, patch in sides[0] + sides[1]:
+            grades.add(t, patch if chosen else patch._replace(values=patch.values * (0.49 * finding.score / threshold)))
+            if chosen:
+                mask.add(t, patch._replace(values=patch.values >= 0.5))
+        found += [clones.describe(finding, slices, regions)] if chosen else []
+    score = found[0].score if found else below.score if below else 0.0
+    step = footage.view.shrink
+    searched = Searched(shape[1] // step, shape[2] // step, round(2 * MIN_RADIUS * step), candidates.MIN_STEPS)
+    return Detection(
+        bool(found), score, mask, tuple(found), {}, grades, threshold, searched, model.calibration.rarity(score)
+    )
 
 
 def run(job: Job, parameters: Parameters) -> Detection:
-    """Detect and localize. The score is that of the best trace, whether or not it reached the threshold."""
-    candidates = search.search(job, parameters)
+    """Detect and localize. The score is that of the best finding, or else of the best candidate."""
+    model = models.load(parameters.weights)
+    motion, measured = candidates.find(job, parameters)
     with job.phase("postprocessing"):
-        found, score = verification.verify(job, candidates, parameters)
-    if parameters.echoes and len(job.frames) > 1:
-        found, echo_score = in_place.complete(job, found, parameters)
-        score = max(score, echo_score)
-    with job.phase("postprocessing"):
-        mask, clones = np.zeros(job.frames.shape, np.bool_), []
-        for finding in sorted(found, key=lambda finding: -finding.score):
-            if shapes := outlines.outline(job, finding.slices, finding.echo, parameters.fit_edge):
-                clones.append(findings.describe(job.frames, finding, shapes, outlines.paint(shapes, mask)))
-    return Detection(bool(clones), score, mask, tuple(clones))
+        findings = judge(measured, model, job.frames[0].size * len(job.section) / 1e6)
+        return report(job, motion, findings, model, parameters)

@@ -1,0 +1,1 @@
+"""Types and pixel operations that every stage shares."""

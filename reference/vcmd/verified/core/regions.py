@@ -1,0 +1,96 @@
+"""Where two frames match: round a point, or as a whole."""
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from vcmd.jit import kernel
+from vcmd.verified.core.motion import halved
+from vcmd.verified.core.patch_alignment import CELL, Image, cell_matches, cut
+from vcmd.verified.core.poses import Pose, apply, compose, similarity
+
+MIN_RADIUS = 10.0
+"""Pixels."""
+_MIN_MATCH, _SURE_MATCH = 1.0, 2.2
+"""A cell belongs if its match is near half the first cell's, and between these."""
+
+
+@kernel
+def is_inside(image: Image, y: float, x: float, margin: float) -> bool:
+    """Whether a point is ``margin`` pixels or more from the frame's edges."""
+    return margin <= y <= image.shape[0] - 1 - margin and margin <= x <= image.shape[1] - 1 - margin
+
+
+@kernel
+def _flood(matches: NDArray[np.float64]) -> tuple[NDArray[np.int64], int]:
+    """The cells that match and are connected with the best of the middle ones, and their count."""
+    side = len(matches)
+    cells, count = np.empty((side * side, 2), np.int64), 0
+    best = _MIN_MATCH
+    for i in range(side // 2 - 1, side // 2 + 1):
+        for j in range(side // 2 - 1, side // 2 + 1):
+            if matches[i, j] > best:
+                best, count, cells[0, 0], cells[0, 1] = matches[i, j], 1, i, j
+    limit, taken, done = min(max(0.45 * best, _MIN_MATCH), _SURE_MATCH), np.zeros((side, side), np.bool_), 0
+    if count:
+        taken[cells[0, 0], cells[0, 1]] = True
+    while done < count:
+        for i in range(max(cells[done, 0] - 1, 0), min(cells[done, 0] + 2, side)):
+            for j in range(max(cells[done, 1] - 1, 0), min(cells[done, 1] + 2, side)):
+                if matches[i, j] > limit and not taken[i, j]:
+                    taken[i, j], cells[count, 0], cells[count, 1] = True, i, j
+                    count += 1
+        done += 1
+    return cells, count
+
+
+@kernel
+def grow(first: Image, second: Image, matrix: Pose, y: float, x: float, radius: float) -> NDArray[np.float64]:
+    """The ellipse that stands for the matching region at ``(y, x)`` of ``first``, whose size is about ``radius``.
+
+    Returns its row, column and two radii, the matching area in pixels, and the mean match. The area may be 0.
+    """
+    out = np.zeros(6)
+    for _ in range(3):
+        side = CELL * 2 * min(int(1.6 * radius / CELL + 1.5), 6)
+        pitch = float(max(1, int(3.2 * radius / side + 0.7)))
+        window = similarity(np.rint(y), np.rint(x), pitch, 0.0)
+        far = compose(matrix, window)
+        matches = cell_matches(cut(first, window, side), cut(second, far, side), side)
+        middle = (len(matches) - 1) / 2
+        for i in range(len(matches)):
+            for j in range(len(matches)):
+                v, u = (i - middle) * CELL, (j - middle) * CELL
+                matches[i, j] *= is_inside(first, *apply(window, v, u), 2.0) and is_inside(
+                    second, *apply(far, v, u), 2.0
+                )
+        cells, count = _flood(matches)
+        if not count:
+            break
+        sums, rim = np.zeros(5), 0
+        for n in range(count):
+            v, u = cells[n, 0] - middle, cells[n, 1] - middle
+            sums[0], sums[1], sums[2], sums[3] = sums[0] + v, sums[1] + u, sums[2] + v * v, sums[3] + u * u
+            sums[4] += matches[cells[n, 0], cells[n, 1]]
+            rim += max(abs(v), abs(u)) == middle
+        for axis in range(2):
+            mean = sums[axis] / count
+            out[axis] = window[axis, 2] + mean * CELL * pitch
+            out[2 + axis] = max(2 * np.sqrt(sums[2 + axis] / count - mean * mean + 1 / 12) * CELL * pitch, MIN_RADIUS)
+        out[4], out[5] = count * (CELL * pitch) ** 2, sums[4] / count
+        if rim < 3 or side * pitch > max(first.shape):
+            break
+        radius = 0.65 * side * pitch
+    return out
+
+
+def compare_frames(frames: Image, t: int, partner: int) -> tuple[float, float]:
+    """The shares of frame ``t`` that differ from its partner, and that match it far better than the frames round it."""
+    near, *others = (halved(frames[min(max(u, 0), len(frames) - 1)]) for u in (t, partner, partner - 3, partner + 3))
+    cells = near.shape[1] // CELL, near.shape[0] // CELL
+    residual, *rivals = (
+        cv2.resize(np.square(cv2.absdiff(near, other), dtype=np.float32), cells, interpolation=cv2.INTER_AREA)
+        for other in others
+    )
+    rival = np.maximum(*rivals)
+    return float(np.mean(residual > 15 + 0.3 * rival)), float(np.mean(3 * residual + 0.3 < rival))

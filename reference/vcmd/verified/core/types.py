@@ -1,0 +1,92 @@
+"""What the stages hand to one another."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+MIN_LAG = 5
+"""Frames. A picture that recurs in place sooner than this is the work of a frame-rate conversion or of a codec."""
+
+
+class Line(NamedTuple):
+    """Near frame ``t`` goes with far frame ``shift + rate * t``. At rate 0 the far frame is held."""
+
+    rate: int
+    shift: int
+
+    def partners(self, frames: NDArray[np.int64]) -> NDArray[np.int64]:
+        return self.shift + self.rate * frames
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """A candidate clone: two regions, *near* and *far*, followed through their frames step by step.
+
+    Attributes
+    ----------
+    frames
+        ``(steps, 2)``: each step's near and far frame.
+    poses
+        ``(steps, 2, 2, 3)``: each step's near and far pose. Both take one grid, of about a pixel, to the same content.
+    radii
+        ``(steps, 2)``: half the region's height and width on that grid.
+    rate
+        1, or -1 if the far side plays backwards, or 0 if it is one frame.
+    in_place
+        Whether both sides are at one place in the scene, so that only their timing can tell a copy.
+    synchrony
+        By how many standard deviations the two sides' changes agree better at this lag than at others.
+    recurrence
+        The same for a track in place that the correlation of all lags proposed, summed over its frames.
+    from_cuts
+        Whether its region and frames were drawn round cuts, and not round what matches.
+    """
+
+    frames: NDArray[np.int64]
+    poses: NDArray[np.float64]
+    radii: NDArray[np.float64]
+    rate: int
+    in_place: bool
+    synchrony: float = 0.0
+    recurrence: float = 0.0
+    from_cuts: bool = False
+
+    def __len__(self) -> int:
+        return len(self.frames)
+
+    def __getitem__(self, steps: slice | NDArray[np.integer | np.bool_]) -> "Track":
+        frames, poses, radii = self.frames[steps].copy(), self.poses[steps].copy(), self.radii[steps].copy()
+        return replace(self, frames=frames, poses=poses, radii=radii)
+
+    def swapped(self) -> "Track":
+        """With near and far exchanged."""
+        return replace(self, frames=self.frames[:, ::-1], poses=self.poses[:, ::-1])[:: self.rate or 1]
+
+    def spread(self, count: int) -> NDArray[np.int64]:
+        """At most ``count`` steps, from all along the track."""
+        return np.unique(((np.arange(count) + 0.5) * len(self) / count).astype(np.int64))
+
+    def locate(self, side: int, frames: NDArray[np.int64], points: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Points of ``frames`` on one side's grid, in units of the radii; infinite outside that side's frames."""
+        order = np.argsort(self.frames[:, side], kind="stable")
+        times = self.frames[order, side]
+        steps = order[np.searchsorted(times, frames).clip(max=len(self) - 1)]
+        poses = self.poses[steps, side]
+        found = np.linalg.solve(poses[:, :, :2], (points - poses[:, :, 2])[..., None])[..., 0] / self.radii[steps]
+        return np.where(((times[0] <= frames) & (frames <= times[-1]))[:, None], found, np.inf)
+
+
+class Finding(NamedTuple):
+    """A track with its measurements, its score, and the F that its ellipses are expected to reach if it is a clone.
+
+    If ``copy_is_near`` is false, the copy is not known.
+    """
+
+    track: Track
+    features: dict[str, float]
+    score: float
+    overlap: float
+    copy_is_near: bool
+    whole_frames: bool

@@ -1,0 +1,116 @@
+"""Compares small blocks of a track's two sides, and each with itself a few frames on."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vcmd.jit import kernel
+from vcmd.verified.core.motion import Motion, advect, with_camera
+from vcmd.verified.core.patch_alignment import Image, Patch, align, cornerness, cut, moments, product, residual
+from vcmd.verified.core.poses import Pose, compose, placed, similarity
+from vcmd.verified.core.regions import is_inside
+from vcmd.verified.core.types import Track
+
+BLOCK = np.dtype(
+    [
+        (name, np.float64)
+        for name in (
+            *("texture", "cornerness", "residual"),  # gradient energies
+            *("contrast", "shading", "tones"),  # of the values: variance, that of the difference, kurtosis less skew²
+            *("near_noise", "far_noise", "shared_noise"),  # against itself a few frames on, followed
+            *("near_change", "far_change", "shared_change"),  # the same at a fixed place
+        )
+    ]
+)
+"""Energies, and mean products where two things share one."""
+
+_SIDE = 16
+_LATER = 3
+"""Frames."""
+_STEPS = 14
+_INSIDE, _AROUND = 8, 4
+"""Blocks at each step."""
+_GOLDEN = np.pi * (3 - np.sqrt(5))
+
+
+@kernel
+def _less(first: Patch, second: Patch) -> Patch:
+    out = np.empty((3, first.shape[1]), np.float32)
+    for plane in range(1, 3):
+        for k in range(first.shape[1]):
+            out[plane, k] = first[plane, k] - second[plane, k]
+    return out
+
+
+@kernel
+def _tones(patch: Patch, mean: float, variance: float) -> float:
+    third = fourth = np.float32(0)
+    for k in range(patch.shape[1]):
+        value = patch[0, k] - np.float32(mean)
+        third, fourth = third + value * value * value, fourth + value * value * value * value
+    return fourth / patch.shape[1] / (variance + 0.1) ** 2 - (third / patch.shape[1]) ** 2 / (variance + 0.1) ** 3
+
+
+@kernel
+def _later(frames: Image, motion: Motion, t: int, to: int, pose: Pose, patch: Patch) -> tuple[Patch, Patch]:
+    """A patch in frame ``to``: followed and aligned, and at its own place on the screen or in the scene."""
+    still, pinned = cut(frames[to], pose, _SIDE), with_camera(motion, t, to, pose)
+    best = pose
+    if abs(pinned[0, 2] - pose[0, 2]) + abs(pinned[1, 2] - pose[1, 2]) > 0.2:
+        moved = cut(frames[to], pinned, _SIDE)
+        if residual(patch, moved) < residual(patch, still):
+            still, best = moved, pinned
+    followed, guess = still, placed(pinned, *advect(motion, t, to, pose[0, 2], pose[1, 2]))
+    if abs(guess[0, 2] - best[0, 2]) + abs(guess[1, 2] - best[1, 2]) > 0.7:
+        moved = cut(frames[to], guess, _SIDE)
+        if residual(patch, moved) < residual(patch, still):
+            followed, best = moved, guess
+    return align(patch, followed, frames[to], best, 2, 1)[1], still
+
+
+@kernel
+def _measure(
+    frames: Image,
+    motion: Motion,
+    times: NDArray[np.int64],
+    poses: NDArray[np.float64],
+    points: NDArray[np.float64],
+    out: NDArray[np.void],
+) -> None:
+    """``times`` holds, for each block, its two frames and the two later ones. A block outside a frame stays NaN."""
+    for n in range(len(out)):
+        offset = similarity(points[n, 0], points[n, 1], 1.0, 0.0)
+        near, far = compose(poses[n, 0], offset), compose(poses[n, 1], offset)
+        if not (is_inside(frames[0], near[0, 2], near[1, 2], 5.0) and is_inside(frames[0], far[0, 2], far[1, 2], 5.0)):
+            continue
+        a, b, block = cut(frames[times[n, 0]], near, _SIDE), cut(frames[times[n, 1]], far, _SIDE), out[n]
+        block.texture, block.cornerness = product(a, a) + product(b, b), min(cornerness(a), cornerness(b))
+        block.residual = residual(a, b)
+        mean_a, _, aa, bb, ab = moments(a, b)
+        block.contrast, block.shading, block.tones = aa + bb, max(aa + bb - 2 * ab, 0.0), _tones(a, mean_a, aa)
+        followed_a, still_a = _later(frames, motion, times[n, 0], times[n, 2], near, a)
+        followed_b, still_b = _later(frames, motion, times[n, 1], times[n, 3], far, b)
+        one, other = _less(followed_a, a), _less(followed_b, b)
+        block.near_noise, block.far_noise, block.shared_noise = (
+            product(one, one),
+            product(other, other),
+            product(one, other),
+        )
+        one, other = _less(still_a, a), _less(still_b, b)
+        block.near_change, block.far_change = product(one, one), product(other, other)
+        block.shared_change = product(one, other)
+
+
+def measure(frames: Image, motion: Motion, track: Track) -> tuple[NDArray[np.void], NDArray[np.void]]:
+    """Blocks from all over a track's region, and from a ring round it."""
+    steps = np.repeat(track.spread(_STEPS), _INSIDE + _AROUND)
+    numbers = np.arange(len(steps))
+    inside = numbers % (_INSIDE + _AROUND) < _INSIDE
+    radii, reach = track.radii[steps], np.sqrt(numbers * 0.754877666 % 1)[:, None]
+    radii = np.where(inside[:, None], (radii - _SIDE / 2) * reach, radii * 1.25 + _SIDE * (1 + reach))
+    points = np.rint(radii * np.column_stack([np.sin(numbers * _GOLDEN), np.cos(numbers * _GOLDEN)]))
+    ways = np.where(2 * steps < len(track), _LATER, -_LATER)[:, None] * (1, track.rate or 1)
+    times = np.column_stack([track.frames[steps], (track.frames[steps] + ways).clip(0, len(frames) - 1)])
+    blocks = np.full(len(steps), np.nan, BLOCK)
+    _measure(frames, motion, times, track.poses[steps], points, blocks)
+    seen = np.isfinite(blocks["texture"])
+    return blocks[seen & inside], blocks[seen & ~inside]

@@ -1,0 +1,65 @@
+"""The names and meanings of what is measured on a candidate clone. The first five are shown on the terminal.
+
+A *match* is log(detail / difference) of two patches: 0 if they are unrelated, 2.3 at a correlation of 0.9, and 4.6 at
+0.99. The *copy* is the side that more likely was pasted.
+"""
+
+GROUPS = {
+    "likeness": {
+        "match": "How alike the regions are: 0 if unrelated, about 3 for a compressed copy, 8 for an exact one.",
+        "residual": "What differs between the regions' fine detail, in grey levels.",
+        "over_noise": "Log of that difference over the video's noise: how a region differs from itself 3 frames on.",
+        "fine_residual": "Log of the fine part of the difference over its coarse part. Compression leaves a fine one.",
+        "total_evidence": "Log of the match in both directions, added up over the region.",
+    },
+    "timing": {
+        "same_motion": "Log of how much more a region changes in 3 frames than it differs from the other.",
+        "same_change": "Correlation of the two regions' changes.",
+        "same_noise": "Correlation of what is left of those changes once their motion is undone.",
+        "synchrony": "How much better the changes agree at this lag than at others, on a logarithmic scale.",
+        "recurrence": "The same for a copy in place, added up over its cells and frames.",
+        "frozen": "Log of how much more the source changes than the copy.",
+    },
+    "ends": {
+        "cut": "How abruptly the copy appears or vanishes, at its sharper end. Motion alone gives under 3.",
+        "second_cut": "The same at its other end.",
+        "survival": "Match of the copy with what its place shows beyond its ends. It is 3 if the video ends there.",
+        "source_survival": "The same for the source.",
+        "one_sided": "How much more the copy's ends look like an edit than the source's do.",
+        "cut_elsewhere": "How abruptly the rest of the frame changes at those ends.",
+        "other_cuts": "How abruptly that place changes at other times.",
+    },
+    "rivals": {
+        "look_alike": "Match of the copy with the third place in its frame that is most like it.",
+        "evidence_lead": "Lead in match over the video's other pairs of like regions; 0 for a copy in place.",
+        "same_motion_lead": "The same lead in repeated motion.",
+        "flow_gap": "Log of the pixels between the source and where the video's own motion would carry the copy.",
+        "split_screen": "1 if one half of the frame shows what the other does, as in a stereo pair.",
+    },
+    "surroundings": {
+        "surroundings": "Match just outside the regions. It is high if the whole scene is seen again.",
+        "same_around": "Correlation of the changes just outside the regions.",
+        "rest_differs": "For a copy in place: log of the share of the whole frame that differs.",
+        "rest_repeats": "For a copy in place: the share of the whole frame that repeats.",
+        "stiller_than_rest": "Log of how much less the copy changes than the rest of the frame.",
+    },
+    "content": {
+        "activity": "Log of how much the copy changes from frame to frame.",
+        "contrast": "Log of the regions' variance. Text and graphics have much.",
+        "tones": "1 for content of just two tones, such as text; about 2 or more for a photograph.",
+        "blank": "The share of the frame that has one grey level, as in a screen recording.",
+    },
+    "shape": {
+        "area": "Pixels of one region in one frame, at the size at which the video was searched.",
+        "frames": "Frames over which the regions were followed.",
+        "elongation": "Log of the region's length over its width.",
+        "lag": "Frames between the two regions.",
+        "turned": "Log of how far the copy is turned, mirrored or scaled: -5.3 if not at all.",
+        "in_place": "1 if both regions are at one place in the scene.",
+        "held": "1 if the source is a single frame.",
+        "from_cuts": "1 if the region was found by its cuts.",
+    },
+}
+_FIRST = ("match", "same_motion", "cut", "look_alike", "frames")
+_ALL = {name: meaning for group in GROUPS.values() for name, meaning in group.items()}
+MEANINGS = {name: _ALL[name] for name in _FIRST} | _ALL

@@ -1,0 +1,134 @@
+"""The fitted parts of the detector, as read from the text files beside this one. `vcmd refit` writes them."""
+
+import json
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vcmd.errors import InputError
+
+FORMAT_VERSION = 1
+PACKAGED = Path(__file__).with_name("weights.json")
+_LOGITS_PER_DOUBLING = 2.0
+"""Of the score."""
+
+
+class Network(NamedTuple):
+    """One hidden layer of rectified units, and a logistic output."""
+
+    hidden: NDArray[np.float32]
+    bias: NDArray[np.float32]
+    output: NDArray[np.float32]
+    offset: float
+
+
+@dataclass(frozen=True, eq=False)
+class Trees:
+    """Boosted trees of one depth, each stored level by level: node ``k`` leads to ``2k + 1`` and ``2k + 2``."""
+
+    inputs: list[str]
+    splits: NDArray[np.int64]  # (trees, inner nodes): which input
+    limits: NDArray[np.float64]  # at or below which the first branch is taken
+    leaves: NDArray[np.float64]
+
+    @classmethod
+    def parse(cls, stored: dict[str, Any]) -> "Trees":
+        return cls(stored["inputs"], *(np.array(part) for part in zip(*stored["trees"], strict=True)))
+
+    def predict(self, rows: list[dict[str, float]]) -> NDArray[np.float64]:
+        """The sum of the trees for each row of measurements."""
+        values = np.array([[row[name] for name in self.inputs] for row in rows]).reshape(len(rows), len(self.inputs))
+        trees, inner = np.arange(len(self.splits)), self.splits.shape[1]
+        nodes = np.zeros((len(rows), len(trees)), np.int64)
+        for _ in range(inner.bit_length()):
+            nodes = (
+                2 * nodes + 1 + (np.take_along_axis(values, self.splits[trees, nodes], 1) > self.limits[trees, nodes])
+            )
+        return np.asarray(self.leaves[trees, nodes - inner].sum(axis=1))
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """How high untouched footage reaches, measured on scenes that the trees were not fitted to.
+
+    Attributes
+    ----------
+    threshold, megapixels, slope
+        The log odds that score 1 in a video of up to so many searched megapixels, and by how much they rise for each
+        factor of e beyond. A larger video has more chances of a false alarm.
+    scores
+        The score of every untouched video, highest first.
+    scenes, minutes
+        How much footage that is.
+    """
+
+    threshold: float
+    megapixels: float
+    slope: float
+    scores: list[float]
+    scenes: int
+    minutes: float
+
+    def score(self, logits: NDArray[np.float64], megapixels: float) -> NDArray[np.float64]:
+        """1 at the threshold, and twice as much for each `_LOGITS_PER_DOUBLING` above it."""
+        threshold = self.threshold + self.slope * np.log(max(1.0, megapixels / self.megapixels))
+        return np.asarray(2 ** ((logits - threshold) / _LOGITS_PER_DOUBLING))
+
+    def rarity(self, score: float) -> str:
+        """What a score means, for the analyst."""
+        reached = sum(other >= score for other in self.scores)
+        return (
+            f"{reached or 'None'} of {len(self.scores)} untouched camera videos scored {score:.2f} or more "
+            f"in calibration. They were {self.minutes:.0f} minutes of footage from {self.scenes} scenes, "
+            "plain and compressed."
+        )
+
+
+class Model(NamedTuple):
+    """The log odds that a track is a clone; how well it covers it; whether it is of whole frames; and its pixels."""
+
+    clone: Trees
+    calibration: Calibration
+    overlap: Trees
+    whole_frame: Trees
+    pixels: tuple[Network, ...]
+
+
+def network_of(stored: dict[str, Any]) -> Network:
+    """One of the ``pixels`` in a weights file."""
+    hidden, bias, output = (np.array(stored[name], np.float32) for name in ("hidden", "bias", "output"))
+    return Network(hidden, bias, output, stored["offset"])
+
+
+def parse(stored: dict[str, Any]) -> Model:
+    """The model in the content of a weights file."""
+    networks = map(network_of, stored["pixels"])
+    calibration = Calibration(**stored["calibration"])
+    clone, overlap, whole_frame = (Trees.parse(stored[name]) for name in ("clone", "overlap", "whole_frame"))
+    return Model(clone, calibration, overlap, whole_frame, tuple(networks))
+
+
+@cache
+def _parsed(text: str, path: Path) -> Model:
+    try:
+        stored = json.loads(text)
+        if stored["format_version"] > FORMAT_VERSION:
+            raise InputError(f"{path}: these weights are of format {stored['format_version']}; upgrade vcmd")
+        return parse(stored)
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path}: not a weights file of `vcmd refit` ({type(error).__name__}: {error})") from None
+
+
+def load(path: str = "") -> Model:
+    """The model in a weights file, or the packaged one."""
+    file = Path(path).expanduser() if path else PACKAGED
+    try:
+        return _parsed(file.read_text("utf-8-sig", "replace"), file)
+    except OSError as error:
+        raise InputError(f"{file}: {error.strerror}") from None

@@ -1,0 +1,88 @@
+"""Of the tracks that pass, keeps one for each clone."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from vcmd.verified.core.types import Finding, Track
+
+_COVERED = 0.5
+"""Share of a side's steps that lie in a better finding, from which it is the same thing again."""
+_ALTERNATIVE = 0.25
+"""Share of a score that another candidate on the same copy needs in order to be drawn in its place."""
+_GAP = 12
+"""Frames across which two parts of a clone are joined."""
+
+
+def _covered(track: Track, side: int, others: list[Finding], sides: tuple[int, ...]) -> float:
+    """The share of a side's steps that lie on some of the ``sides`` of other findings."""
+    steps = track.spread(12)
+    times, points = track.frames[steps, side], track.poses[steps, side, :, 2]
+    covered = np.zeros(len(steps), np.bool_)
+    for other in others:
+        reach = np.inf if other.whole_frames else 1.2 + track.radii.mean() / other.track.radii.mean() / 2
+        for other_side in sides:
+            covered |= np.hypot(*other.track.locate(other_side, times, points).T) < reach
+    return float(covered.mean())
+
+
+def _continued(first: Track, second: Track) -> Track | None:
+    """One track of two, if the second carries the first on."""
+    for other in (second, second.swapped()) if second.rate else (second,):
+        early, late = sorted((first, other), key=lambda track: track.frames[0, 0])
+        late = late[late.frames[:, 0] > early.frames[-1, 0]]
+        if not len(late) or (first.rate, first.in_place) != (second.rate, second.in_place):
+            continue
+        near, far = late.frames[0] - early.frames[-1]
+        moved = np.abs(late.poses[0] - early.poses[-1])
+        if (
+            near <= _GAP
+            and far == first.rate * near
+            and moved[..., 2].max() < early.radii[-1].max()
+            and moved[..., :2].max() < 0.1
+        ):
+            steps = np.r_[: len(early), np.full(near - 1, len(early) - 1)]
+            early = early[steps]
+            early.frames[:] += (np.arange(len(steps)) - steps)[:, None] * (1, first.rate)
+            frames, poses, radii = (
+                np.r_[early.frames, late.frames],
+                np.r_[early.poses, late.poses],
+                np.r_[early.radii, late.radii],
+            )
+            return replace(first, frames=frames, poses=poses, radii=radii)
+    return None
+
+
+def _best_drawn(finding: Finding, others: list[Finding]) -> Finding:
+    """Of the candidates on the same copy, the one that is likely to cover it best, with this one's score."""
+    same = [
+        other
+        for other in others
+        if other.overlap > finding.overlap
+        and other.score > _ALTERNATIVE * min(finding.score, 2.0)
+        and max(_covered(other.track, 0, [finding], (0, 1)), _covered(finding.track, 0, [other], (0, 1))) >= _COVERED
+    ]
+    return max([finding, *same], key=lambda one: one.overlap)._replace(score=finding.score)
+
+
+def _shares_a_cut(track: Track, others: list[Finding]) -> bool:
+    ends = np.concatenate([np.zeros(0), *(other.track.frames[[0, -1]].ravel() for other in others)])
+    return bool((np.abs(ends[:, None] - track.frames[[0, -1], 0]) <= _GAP / 2).any())
+
+
+def distinct(findings: list[Finding], threshold: float) -> list[Finding]:
+    """One finding for each clone that reaches the threshold, with its parts joined. Strongest first."""
+    kept: list[Finding] = []
+    fair = [one for one in findings if one.score > _ALTERNATIVE * min(threshold, 2.0)]
+    for passed in sorted((one for one in findings if one.score >= threshold), key=lambda one: -one.score):
+        finding = _best_drawn(passed, fair)
+        track = finding.track
+        joins = ((number, _continued(old.track, track)) for number, old in enumerate(kept))
+        number, joined = next((join for join in joins if join[1] is not None), (0, None))
+        if joined is not None:
+            kept[number] = kept[number]._replace(track=joined)
+        elif track.from_cuts and _shares_a_cut(track, kept):
+            continue
+        elif _covered(track, 0, kept, (0, 1)) < _COVERED and _covered(track, 1, kept, (0,)) < _COVERED:
+            kept.append(finding)
+    return kept

@@ -1,0 +1,1 @@
+"""What is reported of a clone: its mask, its map and its description."""

@@ -1,0 +1,146 @@
+"""What is known of each pixel of a clone's window, on a grid of 2 × 2 pixels. The mask is decided from it."""
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from vcmd.verified.core.patch_alignment import FLOOR
+from vcmd.verified.core.types import Track
+from vcmd.verified.output.stacks import MARGIN, Window
+
+Planes = NDArray[np.floating]
+"""``(steps, rows, columns)``, or what broadcasts to that."""
+
+_SLOPE = np.array([1, 2, 0, -2, -1], np.float32) / 8
+_BLUR = np.array([1, 2, 1], np.float32) / 4
+
+
+def _tall(planes: Planes) -> NDArray[np.float32]:
+    """One image for OpenCV. What a filter carries from one step to the next stays in the window's rim."""
+    return np.ascontiguousarray(planes, np.float32).reshape(-1, planes.shape[-1])
+
+
+def blurred(planes: Planes, side: int) -> Planes:
+    """Each step, averaged twice over squares."""
+    once = cv2.blur(_tall(planes), (side, side))
+    return np.asarray(once if side <= 3 else cv2.blur(once, (side, side)), np.float32).reshape(planes.shape)
+
+
+def _pooled(planes: Planes) -> Planes:
+    steps, rows, columns = planes.shape
+    small = cv2.resize(_tall(planes), (columns // 2, steps * rows // 2), interpolation=cv2.INTER_AREA)
+    return np.asarray(small, np.float32).reshape(steps, rows // 2, -1)
+
+
+def _local(planes: Planes) -> Planes:
+    return blurred(_pooled(planes), 3).clip(0)
+
+
+def _gradient_energy(planes: Planes) -> Planes:
+    down, across = (cv2.sepFilter2D(_tall(planes), -1, *pair) for pair in ((_BLUR, _SLOPE), (_SLOPE, _BLUR)))
+    return _local((down * down + across * across).reshape(planes.shape))
+
+
+def _nearby(planes: Planes) -> Planes:
+    """The mean over five steps."""
+    return np.asarray(cv2.blur(np.ascontiguousarray(planes).reshape(len(planes), -1), (1, 5)), np.float32).reshape(
+        planes.shape
+    )
+
+
+def _cuts(sides: NDArray[np.float32], window: Window, inner: int, outer: int) -> Planes:
+    """At each end that the window has: how much more the near side changes across it than the far side does."""
+    steps, ends = np.flatnonzero(window.within), np.zeros((2, 1, sides.shape[2] // 2, sides.shape[3] // 2), np.float32)
+    for end, (step, way) in enumerate(((steps[0], -1), (steps[-1], 1))):
+        before, after = np.clip((step - way * inner, step + way * outer), 0, sides.shape[1] - 1)
+        if window.beyond[after]:
+            changes = _local((sides[:, after] - sides[:, before]) ** 2) + 2
+            ends[end] = np.log(changes[0] / changes[1]).clip(0)
+    return ends
+
+
+def describe(sides: NDArray[np.float32], window: Window, track: Track) -> list[Planes]:
+    """The measurements of each pixel, each of about unit size."""
+    near, far = sides
+    within, count = window.within, len(near)
+    y, x, height, width = window.ellipses.astype(np.float32).T[:, :, None, None]
+    rows, columns = (np.arange(0.5, side, 2, dtype=np.float32) - side // 2 for side in window.shape)
+    distance = np.sqrt(((rows[:, None] - y) / height) ** 2 + ((columns - x) / width) ** 2)
+    core = (distance < np.maximum(0.7, distance.min(axis=(1, 2), keepdims=True) + 0.1)).astype(np.float32)
+
+    def of_core(planes: Planes) -> Planes:
+        return np.asarray((planes * core).sum(axis=(1, 2), keepdims=True) / core.sum(axis=(1, 2), keepdims=True))
+
+    def throughout(planes: Planes) -> Planes:
+        return np.asarray(planes[within].mean(axis=0, keepdims=True))
+
+    difference = near - far
+    texture, residual = (
+        np.log(_gradient_energy(near) + _gradient_energy(far) + FLOOR),
+        np.log(_gradient_energy(difference) + FLOOR),
+    )
+    raw = _pooled(difference * difference)
+    match, exactness = texture - residual, np.log(raw + 0.1)
+    usual_residual, usual_exactness = (np.median(of_core(planes)[within]) for planes in (residual, exactness))
+    changes = sides[:, np.minimum(np.arange(count) + 1, count - 1)] - sides[:, np.maximum(np.arange(count) - 1, 0)]
+    activity = np.log(_local(changes[0] ** 2) + 0.1)
+    repeats = (activity - np.log(blurred(raw, 3).clip(0) + 0.1)).clip(-3, 5)
+    one, other = (change - blurred(change, 3) for change in changes)
+    energies = _local(one * one) + 0.03, _local(other * other) + 0.03
+    synchrony = 3 * blurred(_pooled(one * other), 3) / np.sqrt(energies[0] * energies[1])
+    residual, exactness = residual - usual_residual, exactness - usual_exactness
+    lasting = np.arcsinh(throughout(synchrony) * np.sqrt(within.sum(), dtype=np.float32))
+    sharp, soft = _cuts(sides, window, 1, 2), _cuts(sides, window, 3, MARGIN)
+    later = np.linspace(0, 1, count, dtype=np.float32)[:, None, None]
+    own_activity = throughout(activity)
+    planes = [
+        *(match / 2, residual / 2, exactness / 3, texture / 3, synchrony, repeats / 2, distance.clip(max=3) - 1),
+        *(
+            _nearby(blurred(match, 5)) / 2,
+            blurred(residual, 5) / 2,
+            _nearby(blurred(synchrony, 5)),
+            _nearby(exactness) / 3,
+        ),
+        *(throughout(match) / 2, throughout(residual) / 2, throughout(exactness) / 3, lasting, blurred(lasting, 7)),
+        *(throughout(repeats.clip(0)), own_activity / 2, (own_activity - np.median(own_activity)) / 2),
+        throughout(np.log(energies[0] / energies[1])),
+        *(sharp.max(axis=0) / 3, blurred(soft.max(axis=0), 5) / 3, blurred(sharp.max(axis=0), 11) / 2),
+        (soft[0] * (1 - later) + soft[1] * later) / 3,
+        *(of_core(match) / 2, of_core(residual), of_core(exactness) / 2, of_core(synchrony)),
+        np.abs(window.beyond)[:, None, None] / 3,
+    ]
+    facts = (
+        usual_residual / 2,
+        usual_exactness / 3,
+        track.in_place,
+        track.from_cuts,
+        track.rate == 0,
+        np.log(height * width).mean() - 7,
+    )
+    return [np.asarray(plane, np.float32) for plane in (*planes, *(np.full((1, 1, 1), fact) for fact in facts))]
+
+
+def _hull_distance(plane: NDArray[np.floating]) -> NDArray[np.float32]:
+    """Signed distance to the convex hull of a plane's likely part, without its strays; positive inside."""
+    count, labels, stats, _ = cv2.connectedComponentsWithStats(
+        (plane > max(0.25, min(0.5, 0.7 * plane.max()))).view(np.uint8)
+    )
+    if count == 1:
+        return np.full(plane.shape, -4, np.float32)
+    areas = stats[:, cv2.CC_STAT_AREA] * (np.arange(count) > 0)
+    inside = np.zeros(plane.shape, np.uint8)
+    cv2.fillConvexPoly(
+        inside, cv2.convexHull(cv2.findNonZero((areas >= 0.15 * areas.max())[labels].view(np.uint8))), (1,)
+    )
+    depth, gap = (cv2.distanceTransform(part, cv2.DIST_L2, 3).clip(max=50) for part in (inside, 1 - inside))
+    return np.asarray(np.arcsinh(depth - gap), np.float32)
+
+
+def context(first: Planes, window: Window) -> list[Planes]:
+    """What a first estimate of each pixel's probability says of its neighbours in space and time."""
+    smooth, lasting = _nearby(blurred(first, 3)), first[window.within].mean(axis=0, keepdims=True)
+    hulls = np.array([_hull_distance(plane) for plane in smooth[::2]]).repeat(2, axis=0)[: len(first)]
+    sizes = smooth.sum(axis=(1, 2), keepdims=True) + 1
+    planes = [blurred(first, 3), smooth, blurred(smooth, 5), blurred(smooth, 11), lasting, blurred(lasting, 5)]
+    planes = [2 * plane - 1 for plane in planes]
+    return [*planes, hulls / 2, _hull_distance(lasting[0])[None] / 2, sizes / np.median(sizes[window.within]) - 1]

@@ -1,0 +1,1 @@
+"""Where a clone may be: matching keypoints, changes that repeat, and local cuts."""

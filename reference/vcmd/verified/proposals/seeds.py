@@ -1,0 +1,181 @@
+"""Seeds: regions of two frames that match pixel by pixel, grown from the best keypoint matches."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vcmd.jit import kernel
+from vcmd.job import Job, spans
+from vcmd.verified.core.motion import CELL, Motion, advect, with_camera
+from vcmd.verified.core.patch_alignment import FLOOR, Image, align, cell_matches, cornerness, cut, fit, match, residual
+from vcmd.verified.core.poses import apply, compose, invert, placed, similarity, store
+from vcmd.verified.core.regions import grow
+from vcmd.verified.proposals import hashing, keypoints
+from vcmd.verified.proposals.descriptors import best_turn, distance
+from vcmd.verified.proposals.keypoints import CHUNK, SCALE, Keypoints, T, X, Y
+
+SEED = np.dtype(
+    [
+        ("frames", np.int64, 2),
+        ("point", np.float64, 2),
+        ("matrix", np.float64, (2, 3)),
+        ("region", np.float64, 6),
+        ("rank", np.float64),
+    ]
+)
+"""``matrix`` takes ``point``, and the ``region`` round it (as from `grow`), from one of ``frames`` to the other."""
+
+_WINDOW = 24 * CHUNK
+"""Frames whose keypoints are all matched with each other. Between windows, only the strongest are."""
+_INDEXED = 10
+"""Keypoints of each block that the index of the whole video keeps."""
+_PROBED = (6, 2)
+"""Matches of each block whose pixels are compared: from within its window, and from the index."""
+_PROBE_SIDE = 24
+_PROBE_WEIGHTS = np.array([0.4, 0.25, 0.4, -1.0, 1.0, 2.5, 0.8, -0.35])
+"""Rounded from a logistic fit on the training set. They only decide what is looked at first.
+
+They weigh: cornerness over residual in a large and a small patch; the match of its cells; the match of a rival; the
+distance from where the camera and the flow carry the patch; a cut on its way; and a turn or a change of size.
+"""
+_APART = 32.0
+"""Pixels from which two places are no likelier to be one."""
+_PIXELS_PER_SEED = 6000
+"""Of one frame, for each region that is grown in a chunk."""
+_LARGE = 2500.0
+"""Pixels of area that rank highest. What is much larger is mostly the whole scene, seen again."""
+
+
+@kernel
+def _greatest_jump(motion: Motion, place: NDArray[np.float32]) -> float:
+    """Along a keypoint's way through the frames round it."""
+    _, rows, columns = motion.jump.shape
+    greatest = 0.0
+    for way in (-1, 1):
+        y, x = float(place[Y]), float(place[X])
+        for t in range(int(place[T]), min(max(int(place[T]) + 40 * way, 0), len(motion.jump) - 1), way):
+            row, column = min(max(int(y / CELL), 0), rows - 1), min(max(int(x / CELL), 0), columns - 1)
+            greatest = max(greatest, motion.jump[t - (way < 0), row, column])
+            y, x = advect(motion, t, t + way, y, x)
+    return min(greatest, 4.0)
+
+
+@kernel
+def _probe(
+    frames: Image, motion: Motion, points: Keypoints, pairs: NDArray[np.int64]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """For each pair of keypoints, the matrix that aligns their patches, and the measurements of `_PROBE_WEIGHTS`."""
+    matrices, facts = np.zeros((len(pairs), 2, 3)), np.full((len(pairs), len(_PROBE_WEIGHTS)), np.nan)
+    work = np.empty(128, np.float32)
+    for n in range(len(pairs)):
+        a, b = points.places[pairs[n, 0]], points.places[pairs[n, 1]]
+        one, other = points.descriptors[pairs[n, 0]], points.descriptors[pairs[n, 1]]
+        turned, angle, mirrored = best_turn(one, other, work)
+        if distance(one, other) < 1.3 * turned + 0.002:
+            angle, mirrored = 0.0, False
+        pitch, t, partner = min(1.0, 1.5 / min(a[SCALE], b[SCALE])), int(a[T]), int(b[T])
+        window = similarity(float(a[Y]), float(a[X]), pitch * a[SCALE], 0.0)
+        pose = similarity(float(b[Y]), float(b[X]), pitch * b[SCALE], angle)
+        if mirrored:
+            pose[0, 0], pose[1, 0] = -pose[0, 0], -pose[1, 0]
+        fixed, moving = cut(frames[t], window, _PROBE_SIDE), cut(frames[partner], pose, _PROBE_SIDE)
+        if match(fixed, moving) < 0.6:
+            continue
+        pose, moving = align(fixed, moving, frames[partner], pose, 4, 3)
+        if match(fixed, moving) < 0.9:
+            continue
+        matrix, cells = compose(pose, invert(window)), cell_matches(fixed, moving, _PROBE_SIDE)
+        store(matrices, n, matrix)
+        near, far = cut(frames[t], window, 16), cut(frames[partner], pose, 16)
+        pinned, followed = window, (window[0, 2], window[1, 2])
+        if abs(partner - t) <= hashing.FOLLOWED:
+            pinned, followed = with_camera(motion, t, partner, window), advect(motion, t, partner, *followed)
+        dy, dx = pinned[0, 2] - b[Y], pinned[1, 2] - b[X]
+        gaps = min(np.hypot(dy, dx), _APART), min(np.hypot(followed[0] - b[Y], followed[1] - b[X]), _APART)
+        if gaps[0] < 8 or np.hypot(a[Y] - b[Y], a[X] - b[X]) < 3:  # in place, the rival is the same place a moment on
+            other_time = t + 2 if t + 2 < len(frames) else max(t - 2, 0)
+            rival = cut(frames[other_time], with_camera(motion, t, other_time, window), 16)
+            gaps = _APART / 2, gaps[1]
+        else:  # a pattern repeats at the opposite offset too
+            opposite = placed(window, a[Y] + dy, a[X] + dx)
+            rival = align(near, cut(frames[t], opposite, 16), frames[t], opposite, 2, 1)[1]
+        facts[n, 0] = min(np.log((cornerness(fixed) + FLOOR) / (residual(fixed, moving) + FLOOR)), 6.0)
+        facts[n, 1] = min(np.log((cornerness(near) + FLOOR) / (residual(near, far) + FLOOR)), 6.0)
+        facts[n, 2], facts[n, 3] = min(cells.mean(), 6.0), match(near, rival)
+        facts[n, 4], facts[n, 5] = np.log((1 + gaps[0]) / (1 + _APART)), np.log((1 + gaps[1]) / (1 + _APART))
+        facts[n, 6] = max(_greatest_jump(motion, a), _greatest_jump(motion, b))
+        facts[n, 7] = np.log(1 + 200 * (abs(matrix[0, 0] - 1) + abs(matrix[0, 1]) + abs(matrix[1, 1] - 1)))
+    return matrices, facts
+
+
+@kernel
+def _grow_seeds(frames: Image, probes: NDArray[np.void], limit: int) -> int:
+    """Grow the first ``limit`` probes that are no part of an earlier one, move them to the front, and count them."""
+    count = 0
+    for n in range(len(probes)):
+        probe, is_new = probes[n], count < limit
+        y, x = probe.point[0], probe.point[1]
+        to_y, to_x = apply(probe.matrix, y, x)
+        for old in probes[: count * is_new]:
+            within = ((y - old.region[0]) / old.region[2]) ** 2 + ((x - old.region[1]) / old.region[3]) ** 2 < 1.3
+            old_y, old_x = apply(old.matrix, y, x)
+            is_new = is_new and not (within and np.hypot(old_y - to_y, old_x - to_x) < 6)
+        if not is_new:
+            continue
+        first, second = frames[probe.frames[0]], frames[probe.frames[1]]
+        matrix = fit(first, second, similarity(np.rint(y), np.rint(x), 1.0, 0.0), probe.matrix.copy(), 32)
+        region = grow(first, second, matrix, y, x, 16.0)
+        if region[4]:
+            probes[count] = probe
+            seed = probes[count]
+            for k in range(6):
+                seed.region[k], seed.matrix[k // 3, k % 3] = region[k], matrix[k // 3, k % 3]
+            size, fullness = np.log(region[4] / _LARGE), np.log(region[4] / (np.pi * region[2] * region[3]))
+            seed.rank += min(0.45 * size, -1.3 * size) + 2 * fullness
+            count += 1
+    return count
+
+
+def _from_matches(
+    job: Job, motion: Motion, points: Keypoints, matches: hashing.Matches, rows: range, probed: int
+) -> NDArray[np.void]:
+    """The seeds of one chunk, whose keypoints are ``rows``."""
+    near = np.arange(rows.start, rows.stop)
+    times = points.places[near, T], points.places[matches.partners[near], T]
+    wanted = np.any([(job.section.start <= t) & (t < job.section.stop) for t in times], axis=0)
+    near = points.best_of_blocks(
+        matches.distances, near[wanted & (matches.distances[near] < hashing.MAX_DISTANCE)], probed
+    )
+    pairs = np.column_stack([near, matches.partners[near]])
+    probes = np.zeros(len(pairs), SEED)
+    probes["frames"], probes["point"] = points.places[pairs, T], points.places[near, Y : X + 1]
+    probes["matrix"], facts = _probe(job.frames, motion, points, pairs)
+    probes["rank"] = facts @ _PROBE_WEIGHTS
+    probes = probes[np.argsort(-probes["rank"], kind="stable")[: np.isfinite(probes["rank"]).sum()]]
+    return probes[: _grow_seeds(job.frames, probes, 8 + probed * job.frames[0].size // (_PROBED[0] * _PIXELS_PER_SEED))]
+
+
+def search(job: Job, motion: Motion, levels: int, tables: tuple[int, int], share: float) -> NDArray[np.void]:
+    """The seeds of the whole video that have a side in the job's section."""
+    scene, count = keypoints.scene_path(motion), len(job.frames)
+
+    def seeds_of(parts: list[Keypoints], min_lag: int, probed: int, share: float) -> list[NDArray[np.void]]:
+        edges = np.cumsum([0, *(len(part.places) for part in parts)]).tolist()
+        points = keypoints.joined(parts)
+        parts.clear()
+        with job.phase("matching"):
+            matches = hashing.match(job, points, motion, tables, min_lag, share / 2)
+            chunks = map(range, edges, edges[1:])
+            return job.map(lambda rows: _from_matches(job, motion, points, matches, rows, probed), chunks, share / 2)
+
+    found, index = [], []
+    for window in spans(range(count), _WINDOW):
+        part = 0.45 * share * len(window) / count
+        with job.phase("features"):
+            parts = job.map(
+                lambda chunk: keypoints.extract(job.frames, chunk, motion, scene, levels), spans(window, CHUNK), part
+            )
+            if count > _WINDOW:
+                index += job.map(lambda points: points.strongest(_INDEXED), parts)
+        if window.start < job.section.stop and job.section.start < window.stop:
+            found += seeds_of(parts, 0, _PROBED[0], part)
+    return np.concatenate(found + (seeds_of(index, CHUNK, _PROBED[1], 0.1 * share) if index else []))

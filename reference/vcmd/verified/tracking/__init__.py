@@ -1,0 +1,1 @@
+"""From a proposal to a track: which frames go together, and how."""

@@ -1,0 +1,136 @@
+"""The measurements, the model file and the choice among findings, each apart from the search."""
+
+import json
+
+import numpy as np
+import pytest
+
+import naive
+import scenes
+import vcmd
+from vcmd import warmup
+from vcmd.scratch import Scratch
+from vcmd.verified.core import motion
+from vcmd.verified.core.types import Finding, Track
+from vcmd.verified.decision import features, model, selection
+from vcmd.verified.parameters import RetiredParameterWarning
+
+LEFT, RIGHT = (58, 55), (61, 160)
+
+
+def track_of(near, far, places=(RIGHT, LEFT), radius=28.0, **more):
+    poses = np.tile(np.eye(2, 3), (len(near), 2, 1, 1))
+    poses[..., 2] = places
+    return Track(
+        np.column_stack([near, far]), poses, np.full((len(near), 2), radius), 1, places[0] == places[1], **more
+    )
+
+
+def measured(frames, track):
+    job = naive.job_for(frames)
+    return features.describe(job.frames, motion.estimate(job, Scratch(job.budget, 0, []), 0), track)
+
+
+@pytest.fixture(scope="module")
+def room():
+    return scenes.with_noise(scenes.still(48, 120, 220))
+
+
+def test_a_copy_repeats_its_noise_and_a_look_alike_does_not(room):
+    track = track_of(range(28, 44), range(3, 19))
+    copy = measured(scenes.paste(room, range(3, 19), range(28, 44), LEFT, RIGHT, 30)[0], track)[1]
+    twin = scenes.paste(scenes.still(48, 120, 220), range(48), range(48), LEFT, RIGHT, 30)[0]
+    alike = measured(scenes.with_noise(twin), track)[1]
+    assert copy["same_noise"] > 0.8 > 0.1 > alike["same_noise"]
+    assert copy["over_noise"] < -2 < -0.5 < alike["over_noise"]
+    assert min(copy["match"], alike["match"]) > 5
+    assert max(copy["surroundings"], alike["surroundings"]) < 1
+
+
+def test_the_side_with_the_cuts_becomes_the_near_one(room):
+    forged, _ = scenes.paste(room, range(3, 19), range(28, 44), LEFT, RIGHT, 30)
+    track, found = measured(forged, track_of(range(3, 19), range(28, 44), (LEFT, RIGHT)))
+    assert track.frames[0].tolist() == [28, 3]
+    assert found["second_cut"] > 5 > 1 > found["other_cuts"]
+    assert found["survival"] < 1 < 4 < found["source_survival"]
+
+
+def test_healing_leaves_the_match_and_makes_the_residual_coarse(room):
+    forged, _ = scenes.paste(room, range(48), range(48), LEFT, RIGHT, 40)
+    shaded = np.clip(forged + (np.arange(220) > 110) * (np.arange(120)[:, None] - 60) * 0.3, 0, 255).astype(np.uint8)
+    plain, healed = (measured(frames, track_of(range(48), range(48)))[1] for frames in (forged, shaded))
+    assert healed["match"] > 6
+    assert healed["fine_residual"] < plain["fine_residual"] - 1
+
+
+def test_a_lead_is_over_other_offsets_alone():
+    rows = [{"evidence": e, "same_motion": 0, "in_place": 0, "frames": 20} for e in (4, 3.9, 3, 2, 1)]
+    places = [(RIGHT, LEFT), (LEFT, RIGHT), *((LEFT, (10, 30 * k)) for k in range(3))]
+    features.with_rivals([(track_of(range(20), range(20), at), row) for at, row in zip(places, rows, strict=True)])
+    assert rows[0]["evidence_lead"] == 4 - 1.5
+
+
+def test_every_input_of_the_model_is_measured_and_explained():
+    packaged, (clone,) = model.load(), vcmd.detect(warmup.clip()).clones
+    inputs = {name for trees in (packaged.clone, packaged.overlap, packaged.whole_frame) for name in trees.inputs}
+    assert inputs == set(clone.evidence) == set(vcmd.detectors.evidence("verified"))
+
+
+def test_a_larger_video_needs_more_evidence():
+    calibration = model.Calibration(2.0, 15.0, 0.5, [1.4, 0.9, 0.2], 3, 1.0)
+    scores = [float(calibration.score(np.array(2.0), size)) for size in (1, 15, 150)]
+    assert scores[0] == scores[1] == 1 > scores[2]
+    assert calibration.rarity(1.0).startswith("1 of 3 untouched camera videos")
+    assert calibration.rarity(2.0).startswith("None of 3")
+
+
+def test_other_weights_can_be_given(tmp_path):
+    stored = json.loads(model.PACKAGED.read_text())
+    stored["calibration"]["threshold"] += 30
+    (file := tmp_path / "strict.json").write_text(json.dumps(stored), "utf-8-sig")
+    assert not vcmd.detect(warmup.clip(), weights=str(file)).detected
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (None, "No such file"),
+        ("{}", "not a weights file"),
+        ("[1", "not a weights file"),
+        ('{"format_version": 9}', "upgrade"),
+    ],
+)
+def test_a_bad_weights_file_is_named(tmp_path, text, cause):
+    if text:
+        (tmp_path / "w.json").write_text(text)
+    with pytest.raises(vcmd.InputError, match=rf"w\.json: .*{cause}"):
+        vcmd.detect(warmup.clip(), weights=str(tmp_path / "w.json"))
+
+
+def test_a_rule_of_version_1_is_accepted_with_a_warning():
+    with pytest.warns(RetiredParameterWarning, match="'residual' no longer"):
+        result = vcmd.detect(warmup.clip(), residual=8)
+    assert result.score == vcmd.detect(warmup.clip()).score
+
+
+def finding(track, score, overlap=0.5):
+    return Finding(track, {}, score, overlap, False, False)
+
+
+def test_the_parts_of_a_clone_are_joined():
+    parts = (
+        finding(track_of(range(30, 40), range(10)), 3),
+        finding(track_of(range(14, 20), range(44, 50), (LEFT, RIGHT)), 2),
+    )
+    (joined,) = selection.distinct(list(parts), 1)
+    assert joined.track.frames.tolist() == [[30 + t, t] for t in range(20)]
+
+
+def test_a_clone_is_drawn_by_its_best_candidate_and_scored_by_its_surest():
+    sure, whole = (
+        finding(track_of(range(30, 40), range(2, 12)), 3, 0.4),
+        finding(track_of(range(30, 45), range(15)), 0.8, 0.9),
+    )
+    other = finding(track_of(range(60, 70), range(80, 90)), 1.5)
+    found = selection.distinct([whole, other, sure, finding(track_of(range(90, 99), range(9)), 0.9)], 1)
+    assert [(one.track, one.score) for one in found] == [(whole.track, 3), (other.track, 1.5)]
