@@ -8,7 +8,7 @@ import typer
 from typer.core import TyperGroup
 
 import vcmd
-from vcmd_bench.cli import bench, detect, forge, tables
+from vcmd_bench.cli import bench, detect, forge, refit, tables
 
 _CLOSED_PIPE = 141
 """As a shell reports a process that SIGPIPE ended."""
@@ -57,3 +57,4 @@ for _command in (bench.bench, tables.tables, tables.compare, detect.detect, forg
     app.command()(_command)
 app.command("list")(bench.list_)
 app.command()(bench.cache)
+app.command()(refit.refit)

@@ -1,0 +1,1 @@
+"""Fits the weights of `verified`: the examples, their measurements, and the models."""

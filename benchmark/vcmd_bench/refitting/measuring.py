@@ -1,0 +1,112 @@
+"""Runs the search of `verified` on examples, and labels what it finds by their truth."""
+
+import hashlib
+import pickle
+from functools import cache
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from vcmd import loading, resources, verified
+from vcmd.job import Job
+from vcmd.verified import candidates, pipeline
+from vcmd.verified.core.types import Track
+from vcmd.verified.parameters import Parameters
+from vcmd_bench.refitting.examples import Example
+from vcmd_datasets.model import Truth
+from vcmd_datasets.storage import atomic_path
+
+_STEP = 4
+"""Pixels between the points at which a track is compared with the truth."""
+_RIM = np.column_stack([wave(np.arange(16) * np.pi / 8) for wave in (np.sin, np.cos)])
+
+
+class Measured(NamedTuple):
+    """The candidates of one example.
+
+    Attributes
+    ----------
+    overlaps
+        ``(candidates, 3)``: the F of both sides' ellipses against the truth, and the share of the near and of the far
+        ellipse that lies in it. Zeros in an untouched video.
+    whole_frames
+        Whether the truth is of whole frames.
+    """
+
+    tracks: list[Track]
+    features: list[dict[str, float]]
+    overlaps: NDArray[np.float64]
+    whole_frames: bool
+    camera: NDArray[np.float64]
+    megapixels: float
+    seconds: float
+
+
+@cache
+def _search_hash() -> str:
+    """Of the code that decides the candidates."""
+    root = Path(verified.__file__).parent
+    parts = [root / "candidates.py", root / "decision/blocks.py", root / "decision/features.py"]
+    files = parts + [
+        file for stage in ("core", "proposals", "tracking") for file in sorted((root / stage).glob("*.py"))
+    ]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
+
+
+def job_of(example: Example) -> Job:
+    """The example as the detector would get it, on one thread."""
+    video, budget = example.video(), resources.memory_budget()
+    shape = video.estimated_shape[1:]
+    shrink = pipeline.reduction(shape, Parameters())
+    count = int(min(1e9, max(50, example.pixels * shrink**2 / (shape[0] * shape[1]))))
+    frames = np.array(list(islice(video.iter_luma(shrink=shrink), count)))
+    footage = loading.reduced(frames, 1, budget, 1, lambda share: None)
+    return Job(footage.frames, 0, range(len(frames)), 1, budget, footage=footage)
+
+
+def true_pixels(truth: Truth, job: Job) -> NDArray[np.bool_]:
+    """All that may rightly be marked, on the grid of the job's video before it is turned."""
+    assert job.footage is not None
+    marks = truth.mask if truth.ignore is None else truth.mask | truth.ignore
+    shrink, (rows, columns) = marks.shape[1] // job.footage.view.shape[0], job.footage.view.shape
+    return marks[:, shrink // 2 :: shrink, shrink // 2 :: shrink][:, :rows, :columns]
+
+
+def _overlap(track: Track, marks: NDArray[np.bool_]) -> tuple[float, float, float]:
+    sides = np.zeros((2, *marks.shape), np.uint8)
+    for frames, poses, radii in zip(track.frames, track.poses, track.radii, strict=True):
+        for side, (t, pose) in enumerate(zip(frames, poses, strict=True)):
+            corners = ((_RIM * radii) @ pose[:, :2].T + pose[:, 2]) / _STEP
+            cv2.fillConvexPoly(sides[side, t], np.rint(corners[:, ::-1]).astype(np.int32), (1,))
+    both = sides[0] | sides[1]
+    near, far = (np.count_nonzero(side & marks) / max(1, int(side.sum())) for side in sides)
+    return 2 * np.count_nonzero(both & marks) / (np.count_nonzero(both) + np.count_nonzero(marks)), near, far
+
+
+def measure(example: Example, work: Path) -> Measured:
+    """The example's candidates. They are kept in ``work`` for as long as the search's code is the same."""
+    file = work / f"candidates-{_search_hash()}" / f"{example.name}.pickle"
+    if file.exists():
+        return Measured(*pickle.loads(file.read_bytes()))
+    with resources.single_threaded_libraries():
+        job = job_of(example)
+        motion, found = candidates.find(job, Parameters())
+    overlaps, whole = np.zeros((len(found), 3)), False
+    if example.truth and (truth := example.truth()) and job.footage:
+        marks = np.ascontiguousarray(
+            np.rot90(true_pixels(truth, job), job.footage.view.turns, (1, 2))[:, ::_STEP, ::_STEP]
+        )
+        overlaps[:] = np.reshape([_overlap(track, marks) for track, _ in found], (-1, 3))
+        whole = bool(marks.mean(axis=(1, 2)).max() > 0.9)
+    tracks, features = [track for track, _ in found], [row for _, row in found]
+    measured = Measured(
+        tracks, features, overlaps, whole, motion.camera, job.frames.size / 1e6, len(job.frames) / example.video().fps
+    )
+    file.parent.mkdir(exist_ok=True)
+    with atomic_path(file) as partial:
+        partial.write_bytes(pickle.dumps(tuple(measured)))
+    return measured

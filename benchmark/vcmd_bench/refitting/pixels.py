@@ -1,0 +1,100 @@
+"""Fits the two networks that outline a clone."""
+
+import warnings
+import zlib
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from vcmd import resources
+from vcmd.verified import pipeline
+from vcmd.verified.decision.model import Network
+from vcmd.verified.output import masks, pixel_features, stacks
+from vcmd_bench.refitting.examples import Example
+from vcmd_bench.refitting.measuring import job_of, measure, true_pixels
+
+_UNITS = 24
+_PIXELS = 2500
+"""Drawn from each example."""
+_EPOCHS = 12
+
+
+class Drawn(NamedTuple):
+    """Pixels of one example."""
+
+    values: NDArray[np.float32]
+    labels: NDArray[np.bool_]
+
+
+def draw(example: Example, work: Path, chosen: int, first: Network | None, seed: int) -> Drawn:
+    """Pixels round the ``chosen`` candidate; with their context, if the ``first`` network is given."""
+    measured, truth, random = (
+        measure(example, work),
+        example.truth and example.truth(),
+        np.random.default_rng([seed, zlib.crc32(example.name.encode())]),
+    )
+    assert truth is not None
+    track = measured.tracks[chosen]
+    with resources.single_threaded_libraries():
+        job = job_of(example)
+        assert job.footage is not None
+        parts = stacks.windows(measured.camera, track, pipeline.ROOM[0] + 0.8 * random.random())
+        window = max(parts, key=lambda part: (part.within.sum(), random.random()))
+        sides, poses = stacks.cut_out(job.footage, window, not track.in_place)
+        planes = pixel_features.describe(sides, window, track)
+        if first is not None:
+            planes += pixel_features.context(masks.probabilities(first, planes), window)
+    marks, (rows, columns) = true_pixels(truth, job), planes[0].shape[1:]
+    if truth.copy is not None and truth.source is not None and not track.in_place:
+        # The other side may be in the window too, and is no part of this one.
+        options = [true_pixels(type(truth)(side), job) for side in (truth.copy, truth.source)]
+    else:
+        options = [marks]
+    grids, flags = masks.grid_poses(poses, window)[:, 0, 1::-1][..., [1, 0, 2]], cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+    warped = [
+        np.array(
+            [
+                cv2.warpAffine(layer[t] + np.uint8(1), grid, (columns, rows), None, flags)
+                for t, grid in zip(window.frames[:, 0], grids, strict=True)
+            ]
+        )
+        for layer in options
+    ]
+    labels = max(
+        warped, key=lambda layer: np.count_nonzero(layer[:, rows // 3 : -rows // 3, columns // 3 : -columns // 3] == 2)
+    )
+    known = np.flatnonzero((labels > 0) & (np.abs(window.beyond) <= stacks.MARGIN)[:, None, None])
+    picked = np.unravel_index(random.choice(known, _PIXELS), labels.shape)
+    return Drawn(
+        np.column_stack([np.broadcast_to(plane, labels.shape)[picked] for plane in planes]), labels[picked] == 2
+    )
+
+
+def fit_network(drawn: list[Drawn], seed: int) -> dict[str, Any]:
+    """A network on the drawn pixels, in the form of the weights file."""
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.neural_network import MLPClassifier
+
+    values, labels = (np.concatenate(part) for part in zip(*drawn, strict=True))
+    network = MLPClassifier(
+        (_UNITS,),
+        alpha=0.3,
+        batch_size=1024,
+        learning_rate_init=0.004,
+        max_iter=_EPOCHS,
+        random_state=seed,
+        warm_start=True,
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        network.fit(values, labels)
+        network._optimizer.learning_rate_init /= 6
+        for _ in range(3):
+            network.partial_fit(values, labels)
+    (hidden, output), (bias, offset) = (
+        [part.astype(float).round(3) for part in parts] for parts in (network.coefs_, network.intercepts_)
+    )
+    return {"hidden": hidden.tolist(), "bias": bias.tolist(), "output": output[:, 0].tolist(), "offset": offset.item()}

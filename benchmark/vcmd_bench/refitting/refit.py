@@ -1,0 +1,137 @@
+"""From footage to a weights file, with the cross-validation that goes with it."""
+
+import dataclasses
+import json
+import multiprocessing
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vcmd.verified.decision import model
+from vcmd.verified.decision.measurements import GROUPS
+from vcmd_bench.refitting import decision, pixels
+from vcmd_bench.refitting.examples import Example, Progress
+from vcmd_bench.refitting.measuring import Measured, measure
+
+_Result = TypeVar("_Result")
+Data = Sequence[tuple[Example, Measured]]
+
+_WELL_DRAWN, _OUTLINED = 0.45, 300
+"""The F of a candidate's ellipses from which its pixels are learned from, and how many such are."""
+INPUTS = [name for group in GROUPS.values() for name in group]
+
+
+def _each(
+    work: Callable[..., _Result], tasks: Sequence[tuple[Any, ...]], jobs: int, progress: Callable[[float], None]
+) -> Iterator[_Result]:
+    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool:
+        for done, result in enumerate((pool.map if jobs > 1 else map)(work, *zip(*tasks, strict=True)), 1):
+            progress(done / len(tasks))
+            yield result
+
+
+def located(
+    data: Data, logits: Sequence[NDArray[np.float64]], calibration: model.Calibration
+) -> list[tuple[Example, bool]]:
+    """For each forgery, whether a candidate that is right reaches the threshold."""
+    return [
+        (example, bool((decision.is_right(measured) & (calibration.score(odds, measured.megapixels) >= 1)).any()))
+        for (example, measured), odds in zip(data, logits, strict=True)
+        if example.truth
+    ]
+
+
+def _rates(rows: Iterable[tuple[str, bool]]) -> dict[str, list[int]]:
+    counts: dict[str, list[int]] = {}
+    for name, outcome in rows:
+        counts[name] = [counts.get(name, [0, 0])[0] + outcome, counts.get(name, [0, 0])[1] + 1]
+    return dict(sorted(counts.items()))
+
+
+def _located_without(data: Data, group: str, seed: int) -> int:
+    """The ablation sets its own threshold, at the same rate of false alarms."""
+    logits = decision.cross_validate(data, [name for name in INPUTS if name not in GROUPS[group]], seed)
+    return sum(outcome for _, outcome in located(data, logits, decision.calibrate(data, logits)))
+
+
+def _validation(data: Data, logits: Sequence[NDArray[np.float64]], calibration: model.Calibration) -> dict[str, Any]:
+    """Counts, or ``[so many, of so many]``, on held-out scenes."""
+    found = located(data, logits, calibration)
+    scores = [calibration.score(odds, measured.megapixels) for (_, measured), odds in zip(data, logits, strict=True)]
+    right = [
+        score[decision.is_right(one)].max(initial=0)
+        for (example, one), score in zip(data, scores, strict=True)
+        if example.truth
+    ]
+    return {
+        "candidates": sum(len(measured.tracks) for _, measured in data),
+        "forgeries": len(found),
+        "proposed": int(np.count_nonzero(right)),
+        "located_by_edit": _rates((example.kind, outcome) for example, outcome in found),
+        "located_by_delivery": _rates((example.delivery, outcome) for example, outcome in found),
+        "flagged_by_kind": _rates(
+            (example.kind, bool((score >= 1).any()))
+            for (example, _), score in zip(data, scores, strict=True)
+            if not example.truth
+        ),
+        "located_from_score": {str(level): int(np.sum(np.array(right) >= level)) for level in (0.25, 0.5, 1, 2, 4)},
+    }
+
+
+def fit_pixels(data: Data, work: Path, seed: int, jobs: int, progress: Progress) -> list[dict[str, Any]]:
+    """The two networks, fitted round the best candidate of each forgery that has a good one."""
+    good = [
+        (example, work, int(measured.overlaps[:, 0].argmax()))
+        for example, measured in data
+        if not measured.whole_frames and measured.overlaps[:, 0].max(initial=0) >= _WELL_DRAWN
+    ]
+    chosen = [good[k] for k in np.unique(np.linspace(0, len(good) - 1, _OUTLINED).astype(int))]
+    networks: list[dict[str, Any]] = []
+    for stage in ("pixels", "pixels in context"):
+        first = model.network_of(networks[0]) if networks else None
+        tasks = [(*task, first, seed) for task in chosen]
+        networks.append(pixels.fit_network(list(_each(pixels.draw, tasks, jobs, partial(progress, stage))), seed))
+    return networks
+
+
+def refit(examples: list[Example], work: Path, seed: int, jobs: int, progress: Progress) -> dict[str, Any]:
+    """The content of a weights file."""
+    measured = _each(measure, [(example, work) for example in examples], jobs, partial(progress, "searching"))
+    data = list(zip(examples, measured, strict=True))
+    logits = decision.cross_validate(data, INPUTS, seed)
+    calibration = decision.calibrate(data, logits)
+    ablation = _each(_located_without, [(data, group, seed) for group in GROUPS], jobs, partial(progress, "ablation"))
+    return {
+        "format_version": model.FORMAT_VERSION,
+        "seed": seed,
+        "validation": _validation(data, logits, calibration)
+        | {"located_without": dict(zip(GROUPS, ablation, strict=True))},
+        "calibration": dataclasses.asdict(calibration),
+        "clone": decision.fit_clone(data, INPUTS, seed),
+        "overlap": decision.fit_overlap(data, INPUTS, seed),
+        "whole_frame": decision.fit_whole_frame(data, seed),
+        "pixels": fit_pixels(data, work, seed, jobs, progress),
+    }
+
+
+def to_text(value: Any, indent: str = "") -> str:
+    """JSON with a line for each tree and each row of weights."""
+    inner = indent + " "
+    if isinstance(value, dict) and len(indent) < 3 and len(json.dumps(value)) > 100:
+        return (
+            "{\n"
+            + ",\n".join(f"{inner}{json.dumps(key)}: {to_text(item, inner)}" for key, item in value.items())
+            + f"\n{indent}}}"
+        )
+    if isinstance(value, list) and value and isinstance(value[0], list | dict):
+        rows = (
+            to_text(item, inner) if isinstance(item, dict) else json.dumps(item, separators=(",", ":"))
+            for item in value
+        )
+        return "[\n" + ",\n".join(inner + row for row in rows) + f"\n{indent}]"
+    return json.dumps(value)

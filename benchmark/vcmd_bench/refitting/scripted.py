@@ -1,0 +1,55 @@
+"""Copies placed at random and hardly compressed, many of them in place.
+
+The training set has few of these. They teach what repeated noise looks like, and an exact copy's edge.
+"""
+
+import zlib
+from pathlib import Path
+
+import numpy as np
+
+from vcmd.video import open_video
+from vcmd_datasets.forger import Paste, Recipe
+
+_DELIVERIES = ("", "", "qf=10", "qf=15", "qf=20", "qf=20", "crf=20")
+_GRAINY_DELIVERIES = ("", "", "noise=1.5", "qf=10", "qf=15", "qf=20")
+
+
+def recipe(clip: Path, seed: int, grainy: bool = False) -> Recipe:
+    """One clone in a clip, of any size from a speck to a third of the frame."""
+    random = np.random.default_rng([seed, zlib.crc32(clip.name.encode())])
+    count, *shape = open_video(clip).estimated_shape
+    in_place, throughout = random.random() < (0.85 if grainy else 0.55), random.random() < 0.3
+    sides = (np.array(shape) * np.exp(random.uniform(np.log(0.14), np.log(0.75 if in_place else 0.46), 2))).astype(
+        int
+    ) + 8
+    corner = np.array([random.integers(side - extent + 1) for side, extent in zip(shape, sides, strict=True)])
+    length = count if throughout and not in_place else int(random.integers(8, max(9, count // 2 - 2)))
+    start = int(random.integers(max(1, count - 2 * length)))
+    later = 0 if length == count else int(random.integers(length if in_place else 0, count - length - start + 1))
+    target = corner
+    while not in_place and (np.abs(target - corner) < 0.9 * sides).all():
+        corner, target = (
+            np.array([random.integers(side - extent + 1) for side, extent in zip(shape, sides, strict=True)])
+            for _ in range(2)
+        )
+    way = int(random.choice((-1, 1)))
+    paste = Paste(
+        frames=(first := start + later * (way < 0), first + length),
+        offset=(way * later, int(target[0] - corner[0]), int(target[1] - corner[1])),
+        shape=str(random.choice(("ellipse", "blob", "rectangle"))),  # type: ignore[arg-type]
+        box=(*corner.tolist(), *(corner + sides).tolist()),
+        feather=float(random.choice((0, 2, 2, 2, 3))),
+        rotate=float(random.choice((5, -25, 45, 90, 0, 0, 0, 0, 0, 0))) * (not in_place),
+        reverse=bool(random.random() < 0.2),
+        brighten=float(random.choice((-12, 15, 0, 0, 0, 0, 0, 0))),
+        trim=True,
+    )
+    return Recipe(
+        name=clip.stem,
+        clip=clip,
+        seed=seed,
+        clones=(paste,),
+        delivery=str(random.choice(_GRAINY_DELIVERIES if grainy else _DELIVERIES)),
+        portable=True,
+    )

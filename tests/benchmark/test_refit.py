@@ -1,0 +1,78 @@
+"""The fitting of verified's model, on made-up candidates whose answer is known."""
+
+import json
+
+import numpy as np
+import pytest
+
+import scenes
+from vcmd.verified.core.types import Track
+from vcmd.verified.decision import model
+from vcmd.verified.output import masks
+from vcmd_bench.refitting import decision, pixels, refit
+from vcmd_bench.refitting.examples import Example
+from vcmd_bench.refitting.measuring import Measured
+from vcmd_bench.refitting.negatives import NEGATIVES
+from vcmd_datasets import footage
+
+TRACK = Track(np.zeros((5, 2), int), np.zeros((5, 2, 2, 3)), np.ones((5, 2)), 1, False)
+INPUTS = ["match", "area"]
+
+
+def made_up(number, random):
+    """Every third video is forged, and its first candidate then matches better than the rest."""
+    forged = number % 3 == 0
+    rows = [{"match": random.normal(3 * (forged and not k), 0.5), "area": random.normal()} for k in range(6)]
+    overlaps = np.zeros((6, 3))
+    overlaps[0] = 0.9 * forged
+    rows = [dict.fromkeys(refit.INPUTS, 0) | row | {"in_place": 1} for row in rows]
+    example = Example(str(number), f"scene{number // 4}", "", None, (lambda: None) if forged else None)
+    return example, Measured([TRACK] * 6, rows, overlaps, False, None, 10.0, 3.0)
+
+
+def test_held_out_scenes_set_the_false_alarm_rate(monkeypatch):
+    monkeypatch.setattr(decision, "_TREES", 30)
+    random = np.random.default_rng(0)
+    data = [made_up(number, random) for number in range(300)]
+    logits = decision.cross_validate(data, INPUTS, 0)
+    calibration = decision.calibrate(data, logits)
+    assert (len(calibration.scores), calibration.scenes, calibration.minutes) == (200, 75, 10)
+    assert sum(score > 1 for score in calibration.scores) <= 200 * decision.FALSE_ALARM_RATE
+    assert np.mean([found for _, found in refit.located(data, logits, calibration)]) > 0.95
+
+
+def test_stored_trees_equal_scikit_learns(monkeypatch):
+    from sklearn.ensemble import HistGradientBoostingClassifier
+
+    fitted, fit = [], HistGradientBoostingClassifier.fit
+    monkeypatch.setattr(HistGradientBoostingClassifier, "fit", lambda *given: fitted.append(fit(*given)) or fitted[0])
+    values = np.random.default_rng(0).normal(size=(400, 2)).round(2)
+    rows = [dict(zip(INPUTS, row, strict=True)) for row in values]
+    table = decision.Rows(rows, values[:, 0] > values[:, 1] ** 2, np.ones(400), np.zeros(400, int))
+    stored = json.loads(refit.to_text(decision.fit_trees(table, INPUTS, table.folds == 0, 40, 3, 0)))
+    np.testing.assert_allclose(model.Trees.parse(stored).predict(rows), fitted[0].decision_function(values), atol=0.01)
+
+
+def test_a_stored_network_learns_a_disc_from_planes_of_any_shape():
+    random = np.random.default_rng(0)
+    planes = [random.normal(size=shape).astype(np.float32) for shape in ((40, 30, 30), (1, 30, 30), (40, 1, 1))]
+    inside = planes[0] ** 2 + planes[1] ** 2 < 1.5
+    drawn = pixels.Drawn(
+        np.column_stack([np.broadcast_to(plane, inside.shape).ravel() for plane in planes]), inside.ravel()
+    )
+    network = model.network_of(pixels.fit_network([drawn], 0))
+    assert np.mean((masks.probabilities(network, planes) > 0.5) == inside) > 0.95
+
+
+@pytest.mark.parametrize("name", NEGATIVES)
+def test_innocent_processing_keeps_the_frame_size(name):
+    frames = scenes.texture((60, 96, 128))
+    changed = NEGATIVES[name](frames, np.random.default_rng(1))
+    assert (changed.dtype, changed.shape[1:]) == (np.uint8, (96, 128))
+    assert not np.array_equal(changed, frames)
+
+
+def test_the_further_clips_are_no_test_scenes():
+    reserved = {file.sha256 for file in footage.remote_files(footage.scenes("test"))}
+    files = footage.further_files()
+    assert len({file.sha256 for file in files} - reserved) == len({file.name for file in files}) == len(files) > 100
