@@ -52,14 +52,14 @@ def filled(marks: NDArray[np.bool_]) -> NDArray[np.bool_]:
 
 def split(mask: NDArray[np.bool_]) -> list[Piece]:
     """The mask's connected regions, largest first."""
-    import cc3d
     import cv2
+    from scipy import ndimage
 
     square = np.ones((_CELL, _CELL), np.uint8)
     coarse = np.stack(
         [cv2.dilate(frame.view(np.uint8), square, anchor=(0, 0))[::_CELL, ::_CELL].copy() for frame in mask]
     )
-    labels = cc3d.connected_components(coarse, connectivity=26)
+    labels, _ = ndimage.label(coarse, np.ones((3, 3, 3)))
     sizes = np.bincount(labels[labels > 0], minlength=1)
     order = np.argsort(-sizes, kind="stable")[:_MOST_PIECES]
     kept = [label for label in order if sizes[label] > _LEAST_SHARE * sizes.sum()] or [order[0]]
