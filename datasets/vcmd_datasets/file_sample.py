@@ -12,6 +12,7 @@ from vcmd import resources
 from vcmd.errors import InputError, ResourceError
 from vcmd.video import Video, limits, open_video
 from vcmd_datasets import masks, rewind_truth, source_search
+from vcmd_datasets.masks.arrays import read_sides
 from vcmd_datasets.model import Sample, Truth
 from vcmd_datasets.storage import digest, remember, sha256
 from vcmd_datasets.video_cache import toolchain
@@ -57,7 +58,8 @@ class FileSample(Sample):
             return None
         reading = masks.examine_mask(self.mask, self.shape(), self.mask_options)
         if not self.pasted:
-            return Truth(reading.mask, ignore=reading.ignore)
+            source, copy = read_sides(self.mask, reading.mask) or (None, None)
+            return Truth(reading.mask, source, copy, reading.ignore)
         if self.copy_offset is None:
             ignore = source_search.source_region(reading.mask, self._found().links)
         else:

@@ -18,6 +18,7 @@ from vcmd.result import Clone, Detection, Region
 from vcmd.sparse import SparseFrames
 from vcmd.video import Video, open_video
 
+MIN_SIDE = loading.MIN_SIDE
 DEFAULT_DETECTOR = "verified"
 _READING_SHARE = 0.35
 """Of the progress of a run that streams a file."""
@@ -35,6 +36,8 @@ _FAMILIES = {
     "verified": "verified",
 }
 DETECTORS = tuple(_FAMILIES)
+_STREAMING = ("verified",)
+"""Families that search frames shrunk by their ``pipeline.reduction(shape, parameters)``."""
 
 
 def _family(detector: str) -> str:
@@ -88,10 +91,10 @@ def fingerprint(detector: str) -> str:
 
 
 def _load(source: Frames | Video, detector: str, preset: Any, job: Job) -> Footage:
-    """A family whose pipeline has ``reduction`` searches working frames; the others hold the whole video."""
+    """The working frames of a detector that streams, or else the whole video."""
     shape = loading.shape_of(source)
     pipeline = importlib.import_module(f"vcmd.{_family(detector)}.pipeline")
-    if not hasattr(pipeline, "reduction"):
+    if _family(detector) not in _STREAMING:
         return loading.whole(source, job.budget)
     resources.require_memory(_WORKING_FRAMES * shape[1] * shape[2], job.budget)
     share, room = _READING_SHARE * isinstance(source, Video), job.budget - resources.FIXED_BYTES

@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from vcmd.loading import Footage
+from vcmd.loading import Footage, whole
 
 Progress = Callable[[str, float], None]
 """Called with the current phase and the share of the whole run that is done, 0..1."""
@@ -59,6 +59,11 @@ class Job:
         """Bytes of the frames that stay in memory."""
         return 0 if self.footage and self.footage.on_disk else self.frames.size
 
+    @property
+    def source(self) -> Footage:
+        """`footage`, or else the frames as such."""
+        return self.footage or whole(self.frames, self.budget)
+
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
         """Add the elapsed time of the block to ``timings[name]``."""
@@ -91,3 +96,12 @@ class Job:
         finally:
             pool.shutdown(cancel_futures=True)
         return results
+
+    def each(self, work: Callable[[int], _Result], count: int) -> list[_Result]:
+        """`map` over ``range(count)``, for work so brief that a thread should take several at a time."""
+        parts = spans(range(count), -(-count // (2 * self.threads)) or 1)
+        return [result for part in self.map(lambda span: list(map(work, span)), parts) for result in part]
+
+    def together(self, *tasks: Callable[[], _Result]) -> list[_Result]:
+        """The results of several tasks, run side by side."""
+        return self.map(lambda task: task(), tasks)

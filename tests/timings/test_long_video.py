@@ -14,6 +14,7 @@ import vcmd
 from bench_kit import VCMD
 from vcmd import warmup
 from vcmd_datasets import footage
+from vcmd_datasets.storage import atomic_path
 
 LENGTH, FPS = 18_000, 30
 SOURCE, COPY = np.s_[300:660, 500:900], np.s_[620:980, 1300:1700]
@@ -42,12 +43,14 @@ def write_recording(shared, path):
     assert t == LENGTH - 1
 
 
-def test_ten_minutes_of_1080p(benchmark, shared, tmp_path):
-    write_recording(shared, tmp_path / "long.mp4")
+def test_ten_minutes_of_1080p(benchmark, shared, tmp_path, cache):
+    if not (recording := cache.mkdir("long_video") / "long.mp4").exists():
+        with atomic_path(recording) as partial:
+            write_recording(shared, partial)
     warmup.prepare("verified")
 
     def detect():
-        command = [*VCMD, "detect", tmp_path / "long.mp4", "--memory", "4GB", "--out", tmp_path / "out"]
+        command = [*VCMD, "detect", recording, "--memory", "4GB", "--out", tmp_path / "out"]
         _, status, usage = os.wait4(subprocess.Popen(command).pid, 0)
         assert status == 0
         return usage
@@ -68,4 +71,4 @@ def test_varied_footage(benchmark, shared, count):
     warmup.prepare("verified")
     result = benchmark.pedantic(vcmd.detect, (frames,), rounds=1)
     benchmark.extra_info |= {"score": result.score, "findings": len(result.clones), **result.timings}
-    assert result.mask.shape == frames.shape
+    assert not result.detected, result.clones

@@ -17,7 +17,7 @@ def refit(
     further: Annotated[_Folder, typer.Option(metavar="DIR", help="The further clips.  [default: as fetched]")] = None,
     rewind: Annotated[_Folder, typer.Option(metavar="DIR", help="REWIND, of which half is used.")] = None,
     out: Annotated[Path, typer.Option(metavar="FILE", help="Where to write the weights.")] = Path("weights.json"),
-    count: Annotated[int, typer.Option(min=60, help="Pairs in the main training set.")] = 240,
+    count: Annotated[int, typer.Option(min=60, help="Pairs in the main training set.")] = 300,
     seed: Annotated[int, typer.Option(min=0, help="Draws the forgeries, the excerpts and the fits.")] = 0,
     jobs: Annotated[int | None, typer.Option(min=1, help="Processes.  [default: every core]")] = None,
     work: Annotated[Path, typer.Option(metavar="DIR", help="For the videos and candidates.")] = Path("vcmd-refit"),

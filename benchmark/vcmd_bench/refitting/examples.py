@@ -1,5 +1,6 @@
 """The videos that `verified` is fitted to. All come from tuning scenes, or from further footage that is no test set."""
 
+import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -7,9 +8,10 @@ from itertools import islice
 from pathlib import Path
 
 from vcmd.video import Video, open_video
-from vcmd_bench.refitting import scripted, untouched
+from vcmd_bench.refitting import removals, scripted, untouched
 from vcmd_datasets import footage, open_dataset
 from vcmd_datasets.forger import write_training_set
+from vcmd_datasets.forger.clips import survey_all
 from vcmd_datasets.forger.dataset import RecipeDataset
 from vcmd_datasets.forger.recipe import EDITS
 from vcmd_datasets.forger.training import DELIVERIES
@@ -17,11 +19,16 @@ from vcmd_datasets.model import Sample, Truth
 
 Progress = Callable[[str, float], None]
 
+FOLDS = 6
+_SHOTS = 5
+"""In a montage."""
 _LIGHT = ("none", "qf=20")
 """Deliveries of the smaller training set, beside open100's in the larger."""
 _FURTHER_EDITS = ("rigid", "healed", "plate", "rigid", "tracked", "healed", "frames")
-_TUNING_ATTACKS = ("plain", "qf=20", "crf=25")
+_TUNING_ATTACKS = ("plain", "qf=20", "crf=25", "rotate=25")
 _REWIND_TUNING = ("01", "03", "05", "07", "09")
+_SURVEYED, _LONG = 400, 140
+"""Frames of a clip that are looked at, and that a replay needs."""
 _EXCERPT = 12e6
 """Searched pixels of a clip that is taken as found."""
 _WHOLE = 150e6
@@ -51,6 +58,11 @@ class Example:
     truth: Callable[[], Truth | None] | None = None
     delivery: str = ""
     pixels: float = float("inf")
+
+
+def fold_of(scene: str) -> int:
+    """The part of the cross-validation in which a scene is held out."""
+    return zlib.crc32(scene.encode()) % FOLDS
 
 
 def _of_sample(prefix: str, sample: Sample) -> Example:
@@ -84,11 +96,11 @@ def _untouched(clips: list[Path], whole: int, seed: int, folder: Path) -> Iterat
 def _forged(
     scenes: Path, excerpts: Path, work: Path, count: int, seed: int, jobs: int, progress: Progress
 ) -> list[Example]:
-    """The forgeries, and the twins of those on the tuning scenes' first pairs."""
+    """The forgeries, and the twins of each set's first pairs."""
     sets = [
         ("web", f"training={scenes}", count, EDITS, DELIVERIES),
-        ("light", f"training={scenes}", count // 8, EDITS, _LIGHT),
-        ("further", str(excerpts), 2 * count // 3, _FURTHER_EDITS, DELIVERIES),
+        ("light", f"training={scenes}", count // 5, EDITS, _LIGHT),
+        ("further", str(excerpts), 4 * count // 3, _FURTHER_EDITS, DELIVERIES),
     ]
     examples = []
     for number, (prefix, source, pairs, edits, deliveries) in enumerate(sets):
@@ -103,11 +115,12 @@ def _forged(
             progress=progress,
         )
         samples = open_dataset(f"{prefix}={manifest}").samples()[: 2 * pairs]
-        twins = islice((sample for sample in samples if not sample.forged), pairs // 2 * (prefix != "further"))
+        twins = islice((sample for sample in samples if not sample.forged), pairs // (4 if prefix == "further" else 2))
         examples += [_of_sample(prefix, sample) for sample in [*(one for one in samples if one.forged), *twins]]
     clips = sorted(excerpts.glob("[!.]*.avi"))
     placed = {
         "scripted": [scripted.recipe(clip, seed) for clip in clips],
+        "removal": removals.recipes(clips, seed, work / "removals.toml"),
         "grainy": [
             scripted.recipe(untouched.grainy(clip, seed, work / "grainy"), seed + 1, True) for clip in clips[::3]
         ],
@@ -117,8 +130,30 @@ def _forged(
     return examples
 
 
-def _short_groups(excerpt: Path, seed: int, folder: Path) -> Video:
-    return open_video(untouched.short_groups(excerpt, seed, folder))
+def _replays(clips: list[Path], seed: int) -> list[Example]:
+    """Two on each clip that is long and from a still camera, and the twin of the first."""
+    usable = [clip for clip in survey_all(clips, _SURVEYED) if clip.shape[0] >= _LONG and not clip.moving]
+    recipes = [scripted.replay(clip, seed, number) for clip in usable for number in range(2)]
+    samples = RecipeDataset("replay", recipes, "1").samples()
+    return [_of_sample("replay", one) for one in samples if one.forged or one.video.endswith("_0")]
+
+
+def _opened(write: Callable[[], Path]) -> Video:
+    return open_video(write())
+
+
+def _of_excerpts(excerpts: list[Path], seed: int, folder: Path) -> Iterator[Example]:
+    """Untouched videos: lossless, in short groups of pictures, and cut together from scenes of one fold."""
+    for clip in excerpts[::2]:
+        yield Example(f"{clip.stem}-lossless", clip.stem, "lossless", partial(open_video, clip))
+    for clip in excerpts[1::2]:
+        video = partial(_opened, partial(untouched.short_groups, clip, seed, folder))
+        yield Example(f"{clip.stem}-short_groups", clip.stem, "short_groups", video)
+    for fold in range(FOLDS):
+        clips = [clip for clip in excerpts if fold_of(clip.stem) == fold]
+        for start in range(0, len(clips) - 1, _SHOTS):
+            video = partial(_opened, partial(untouched.montage, clips[start : start + _SHOTS], seed, folder))
+            yield Example(f"{clips[start].stem}-montage", clips[start].stem, "montage", video)
 
 
 def gather(
@@ -135,7 +170,7 @@ def gather(
     examples += [_of_sample("rewind", one) for one in real if one.video[:2] in _REWIND_TUNING]
     clips = [scenes / name for name in footage.scenes("tuning")]
     more = [further / file.name for file in footage.further_files()]
-    for excerpt in sorted((work / "excerpts").glob("[!.]*.avi"))[1::4]:
-        video = partial(_short_groups, excerpt, seed, work / "untouched")
-        examples.append(Example(f"{excerpt.stem}-short_groups", excerpt.stem, "short_groups", video))
+    watched = {recipe.clip.stem for recipe in removals.recipes([], seed, work / "removals.toml")}
+    examples += _replays(clips + [clip for clip in more if clip.stem in watched], seed)
+    examples += _of_excerpts(sorted((work / "excerpts").glob("[!.]*.avi")), seed, work / "untouched")
     return examples + list(_untouched(clips + more, len(clips), seed, work / "untouched"))

@@ -22,6 +22,8 @@ from vcmd_datasets.storage import atomic_path
 
 _STEP = 4
 """Pixels between the points at which a track is compared with the truth."""
+_RIGHT, _ON_TRUTH = 0.25, 0.4
+"""A candidate is right from this F on, if this much of one of its sides is forged."""
 _RIM = np.column_stack([wave(np.arange(16) * np.pi / 8) for wave in (np.sin, np.cos)])
 
 
@@ -44,6 +46,15 @@ class Measured(NamedTuple):
     camera: NDArray[np.float64]
     megapixels: float
     seconds: float
+
+    @property
+    def right(self) -> NDArray[np.bool_]:
+        """For each candidate, whether it is the forgery."""
+        f, near, far = self.overlaps.T
+        if self.whole_frames:  # its ellipse holds only what moves
+            return np.array([track.in_place for track in self.tracks], np.bool_) & (near > 0.7) & (f > 0.02)
+        loose = np.array([track.recurrence > 0 for track in self.tracks])  # an ellipse round scattered cells
+        return np.asarray((f >= _RIGHT) & (np.maximum(near, far) >= _ON_TRUTH / (1 + loose)))
 
 
 @cache

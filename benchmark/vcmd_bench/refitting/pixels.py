@@ -10,14 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vcmd import resources
-from vcmd.verified import pipeline
 from vcmd.verified.decision.model import Network
-from vcmd.verified.output import masks, pixel_features, stacks
+from vcmd.verified.output import masks, outlines, pixel_features, stacks
 from vcmd_bench.refitting.examples import Example
 from vcmd_bench.refitting.measuring import job_of, measure, true_pixels
 
-_UNITS = 24
-_PIXELS = 2500
+_UNITS = 32
+_PIXELS = 2000
 """Drawn from each example."""
 _EPOCHS = 12
 
@@ -40,13 +39,12 @@ def draw(example: Example, work: Path, chosen: int, first: Network | None, seed:
     track = measured.tracks[chosen]
     with resources.single_threaded_libraries():
         job = job_of(example)
-        assert job.footage is not None
-        parts = stacks.windows(measured.camera, track, pipeline.ROOM[0] + 0.8 * random.random())
+        parts = stacks.windows(measured.camera, track, outlines.ROOM[0] + 0.8 * random.random())
         window = max(parts, key=lambda part: (part.within.sum(), random.random()))
-        sides, poses = stacks.cut_out(job.footage, window, not track.in_place)
-        planes = pixel_features.describe(sides, window, track)
+        sides, poses = stacks.cut_out(job, window, not track.in_place)
+        planes = pixel_features.describe(job, sides, window, track)
         if first is not None:
-            planes += pixel_features.context(masks.probabilities(first, planes), window)
+            planes += pixel_features.context(job, masks.probabilities(job, first, planes), window)
     marks, (rows, columns) = true_pixels(truth, job), planes[0].shape[1:]
     if truth.copy is not None and truth.source is not None and not track.in_place:
         # The other side may be in the window too, and is no part of this one.

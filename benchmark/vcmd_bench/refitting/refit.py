@@ -14,15 +14,16 @@ from numpy.typing import NDArray
 
 from vcmd.verified.decision import model
 from vcmd.verified.decision.measurements import GROUPS
-from vcmd_bench.refitting import decision, pixels
+from vcmd_bench.refitting import decision, pixels, trees
+from vcmd_bench.refitting.decision import Data
 from vcmd_bench.refitting.examples import Example, Progress
-from vcmd_bench.refitting.measuring import Measured, measure
+from vcmd_bench.refitting.measuring import measure
 
 _Result = TypeVar("_Result")
-Data = Sequence[tuple[Example, Measured]]
 
-_WELL_DRAWN, _OUTLINED = 0.45, 300
+_WELL_DRAWN, _OUTLINED = 0.4, 450
 """The F of a candidate's ellipses from which its pixels are learned from, and how many such are."""
+_LEFT_OUT = ("nothing", *GROUPS)
 INPUTS = [name for group in GROUPS.values() for name in group]
 
 
@@ -40,7 +41,7 @@ def located(
 ) -> list[tuple[Example, bool]]:
     """For each forgery, whether a candidate that is right reaches the threshold."""
     return [
-        (example, bool((decision.is_right(measured) & (calibration.score(odds, measured.megapixels) >= 1)).any()))
+        (example, bool((measured.right & (calibration.score(odds, measured.megapixels) >= 1)).any()))
         for (example, measured), odds in zip(data, logits, strict=True)
         if example.truth
     ]
@@ -54,8 +55,8 @@ def _rates(rows: Iterable[tuple[str, bool]]) -> dict[str, list[int]]:
 
 
 def _located_without(data: Data, group: str, seed: int) -> int:
-    """The ablation sets its own threshold, at the same rate of false alarms."""
-    logits = decision.cross_validate(data, [name for name in INPUTS if name not in GROUPS[group]], seed)
+    """The ablation fits one network, and sets its own threshold at the same rate of false alarms."""
+    logits = decision.cross_validate(data, [name for name in INPUTS if name not in GROUPS.get(group, ())], seed, 1)
     return sum(outcome for _, outcome in located(data, logits, decision.calibrate(data, logits)))
 
 
@@ -64,9 +65,7 @@ def _validation(data: Data, logits: Sequence[NDArray[np.float64]], calibration: 
     found = located(data, logits, calibration)
     scores = [calibration.score(odds, measured.megapixels) for (_, measured), odds in zip(data, logits, strict=True)]
     right = [
-        score[decision.is_right(one)].max(initial=0)
-        for (example, one), score in zip(data, scores, strict=True)
-        if example.truth
+        score[one.right].max(initial=0) for (example, one), score in zip(data, scores, strict=True) if example.truth
     ]
     return {
         "candidates": sum(len(measured.tracks) for _, measured in data),
@@ -101,20 +100,22 @@ def fit_pixels(data: Data, work: Path, seed: int, jobs: int, progress: Progress)
 
 def refit(examples: list[Example], work: Path, seed: int, jobs: int, progress: Progress) -> dict[str, Any]:
     """The content of a weights file."""
-    measured = _each(measure, [(example, work) for example in examples], jobs, partial(progress, "searching"))
+    measured = list(_each(measure, [(example, work) for example in examples], jobs, partial(progress, "searching")))
     data = list(zip(examples, measured, strict=True))
     logits = decision.cross_validate(data, INPUTS, seed)
     calibration = decision.calibrate(data, logits)
-    ablation = _each(_located_without, [(data, group, seed) for group in GROUPS], jobs, partial(progress, "ablation"))
+    ablation = _each(
+        _located_without, [(data, group, seed) for group in _LEFT_OUT], jobs, partial(progress, "ablation")
+    )
     return {
         "format_version": model.FORMAT_VERSION,
         "seed": seed,
         "validation": _validation(data, logits, calibration)
-        | {"located_without": dict(zip(GROUPS, ablation, strict=True))},
+        | {"located_without": dict(zip(_LEFT_OUT, ablation, strict=True))},
         "calibration": dataclasses.asdict(calibration),
         "clone": decision.fit_clone(data, INPUTS, seed),
-        "overlap": decision.fit_overlap(data, INPUTS, seed),
-        "whole_frame": decision.fit_whole_frame(data, seed),
+        "overlap": trees.fit_overlap(measured, INPUTS, seed),
+        "whole_frame": trees.fit_whole_frame(measured, seed),
         "pixels": fit_pixels(data, work, seed, jobs, progress),
     }
 

@@ -10,9 +10,12 @@ import numpy as np
 
 from vcmd.video import open_video
 from vcmd_datasets.forger import Paste, Recipe
+from vcmd_datasets.forger.clips import Clip
 
 _DELIVERIES = ("", "", "qf=10", "qf=15", "qf=20", "qf=20", "crf=20")
 _GRAINY_DELIVERIES = ("", "", "noise=1.5", "qf=10", "qf=15", "qf=20")
+_REPLAY_DELIVERIES = ("qf=10", "qf=20", "qf=20", "qf=28", "crf=20")
+_REPLAY_PIXELS = 70_000
 
 
 def recipe(clip: Path, seed: int, grainy: bool = False) -> Recipe:
@@ -51,5 +54,36 @@ def recipe(clip: Path, seed: int, grainy: bool = False) -> Recipe:
         seed=seed,
         clones=(paste,),
         delivery=str(random.choice(_GRAINY_DELIVERIES if grainy else _DELIVERIES)),
+        portable=True,
+    )
+
+
+def replay(clip: Clip, seed: int, number: int) -> Recipe:
+    """A long, small video from a still camera, in which a region shows what it showed at another time."""
+    random = np.random.default_rng([seed, number, zlib.crc32(clip.path.name.encode())])
+    count, ratio = min(clip.shape[0], int(random.integers(200, 400))), np.sqrt(_REPLAY_PIXELS / np.prod(clip.shape[1:]))
+    shape = 2 * (min(ratio, 1) * np.array(clip.shape[1:]) / 2).astype(int)
+    sides = (shape * random.uniform(0.2, 1, 2) ** 1.5).clip(24, 0.9 * shape).astype(int)
+    corner = ((shape - sides) * random.beta(2, 2, 2)).astype(int)
+    length = int(count * random.uniform(0.2, 0.48))
+    early, late = np.sort(random.integers(count - 2 * length + 1, size=2)).tolist()
+    starts = early * (random.random() < 0.4), length + (late if random.random() < 0.4 else count - 2 * length)
+    source, copy = starts[:: random.choice((-1, 1))]
+    paste = Paste(
+        frames=(source, source + length),
+        offset=(copy - source, 0, 0),
+        shape=str(random.choice(("ellipse", "rectangle"))),  # type: ignore[arg-type]
+        box=(*corner.tolist(), *(corner + sides).tolist()),
+        feather=float(random.choice((0, 2, 6))),
+        brighten=float(random.choice((-4, 6, 0, 0, 0, 0))),
+    )
+    return Recipe(
+        name=f"{clip.path.stem}_{number}",
+        clip=clip.path,
+        seed=seed,
+        frames=(0, count),
+        size=tuple(shape.tolist()),
+        clones=(paste,),
+        delivery=str(random.choice(_REPLAY_DELIVERIES)),
         portable=True,
     )

@@ -48,28 +48,34 @@ def lossless_excerpts(clips: list[Path], seed: int, folder: Path) -> None:
 
 def kinds(number: int) -> list[str]:
     """The variants of the clip with this number."""
-    return ["delivered", list(NEGATIVES)[number % len(NEGATIVES)]]
+    return ["delivered", *(list(NEGATIVES)[(number + ahead) % len(NEGATIVES)] for ahead in (0, 3))]
+
+
+def _deliver(luma: NDArray[np.uint8], random: np.random.Generator, seed: int, file: Path) -> None:
+    steps = parse_delivery(str(random.choice(_DELIVERIES))).on_video
+    frames = (np.asarray(cv2.cvtColor(frame, cv2.COLOR_GRAY2RGB), np.uint8) for frame in luma)
+    with atomic_path(file) as partial:
+        process(frames, 30, steps, seed, partial)
 
 
 def variants(clip: Path, number: int, seed: int, folder: Path) -> dict[str, Path]:
-    """One excerpt of a clip, delivered; and one with the innocent processing whose turn it is. Files are kept."""
+    """One excerpt of a clip, delivered; and with each innocent processing whose turn it is. Files are kept."""
     files = {kind: folder / f"{clip.stem}-{kind}.mkv" for kind in kinds(number)}
     if all(file.exists() for file in files.values()):
         return files
     random = _random(clip, seed)
     frames = _excerpt(clip, random)
     for kind, file in files.items():
-        luma = NEGATIVES[kind](frames, random) if kind in NEGATIVES else frames
-        steps = parse_delivery(str(random.choice(_DELIVERIES))).on_video
-        with atomic_path(file) as partial:
-            process(
-                (np.asarray(cv2.cvtColor(frame, cv2.COLOR_GRAY2RGB), np.uint8) for frame in luma),
-                30,
-                steps,
-                seed,
-                partial,
-            )
+        _deliver(NEGATIVES[kind](frames, random) if kind in NEGATIVES else frames, random, seed, file)
     return files
+
+
+def montage(excerpts: list[Path], seed: int, folder: Path) -> Path:
+    """Excerpts of different scenes, one after another."""
+    if not (file := folder / f"{excerpts[0].stem}-montage.mkv").exists():
+        frames = [cv2.resize(frame, (384, 256)) for excerpt in excerpts for frame in read_video(excerpt)]
+        _deliver(np.array(frames), _random(excerpts[0], seed), seed, file)
+    return file
 
 
 def short_groups(excerpt: Path, seed: int, folder: Path) -> Path:

@@ -35,6 +35,18 @@ def read_array(path: Path) -> NDArray[Any]:
     return map_array(path)
 
 
+def read_sides(path: Path, mask: NDArray[np.bool_]) -> tuple[NDArray[np.bool_], NDArray[np.bool_]] | None:
+    """The arrays ``source`` and ``copy`` that the forger writes beside a mask, if they make up that mask."""
+    if path.suffix.lower() != ".npz" or path.is_dir():
+        return None
+    try:
+        source, copy = _npz(path, "source"), _npz(path, "copy")
+    except (KeyError, ValueError):
+        return None
+    alike = all((side.shape, side.dtype) == (mask.shape, mask.dtype) for side in (source, copy))
+    return (source, copy) if alike and np.array_equal(source | copy, mask) else None
+
+
 def as_stack(array: NDArray[Any], options: MaskOptions) -> Stack:
     """An array's frames, if it can be a mask. Negative labels are allowed where they are to be set aside."""
     if array.ndim == 4 and array.shape[3] == 1:
@@ -74,7 +86,7 @@ def _npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
     return shape, dtype
 
 
-def _npz(path: Path) -> NDArray[Any]:
+def _npz(path: Path, name: str = "") -> NDArray[Any]:
     try:
         with zipfile.ZipFile(path) as archive:
             members, headers = {}, {}
@@ -84,7 +96,7 @@ def _npz(path: Path) -> NDArray[Any]:
                         file.seek(0)
                         name = member.filename.removesuffix(".npy")
                         members[name], headers[name] = member, _npy_header(file)
-            name = _choose({name: shape for name, (shape, _) in headers.items()})
+            name = name or _choose({name: shape for name, (shape, _) in headers.items()})
             shape, dtype = headers[name]
             check_size(path, shape, dtype.itemsize + 1)
             if not dtype.hasobject and math.prod(shape) * dtype.itemsize > members[name].file_size:

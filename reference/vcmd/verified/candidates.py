@@ -11,8 +11,6 @@ from vcmd.verified.parameters import Parameters
 from vcmd.verified.proposals import cuts, lag_correlation, seeds
 from vcmd.verified.tracking import initialize
 
-_ALIKE = 1.0
-"""Match below which two regions are no clone, however they begin and end."""
 MIN_STEPS = 3
 """Frames that a clone must last."""
 
@@ -40,6 +38,4 @@ def find(job: Job, parameters: Parameters) -> tuple[Motion, list[tuple[Track, di
     with job.phase("postprocessing"):
         measured = list(filter(None, job.map(lambda track: features.describe(frames, motion, track), wanted, 0.15)))
         features.with_rivals(measured)
-    return motion, [
-        (track, {name: row[name] for name in MEANINGS}) for track, row in measured if row["match"] >= _ALIKE
-    ]
+    return motion, [(track, {name: row[name] for name in MEANINGS}) for track, row in measured]

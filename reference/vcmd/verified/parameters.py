@@ -8,7 +8,7 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from vcmd.verified.decision.measurements import MEANINGS
 
-VERSION = 2
+VERSION = 3
 EVIDENCE = MEANINGS
 
 _Ratio = Annotated[float, Field(gt=1)]

@@ -3,7 +3,6 @@
 import numpy as np
 
 from vcmd.job import Job
-from vcmd.loading import Footage, whole
 from vcmd.result import Clone, Detection, Searched
 from vcmd.sparse import SparseFrames
 from vcmd.verified import candidates
@@ -12,17 +11,12 @@ from vcmd.verified.core.regions import MIN_RADIUS
 from vcmd.verified.core.types import Finding, Track
 from vcmd.verified.decision import model as models
 from vcmd.verified.decision import selection
-from vcmd.verified.decision.model import Model, Network
-from vcmd.verified.output import clones, masks, stacks, whole_frames
-from vcmd.verified.output.masks import Slice
+from vcmd.verified.decision.model import Model
+from vcmd.verified.output import clones, outlines, painting
 from vcmd.verified.parameters import Parameters
 
-ROOM = (1.5, 3.0)
-"""Times a region's size in which its outline is looked for: at first, and if it reaches that far."""
 _TELLING_CUTS = 1.5
 """`one_sided` from which the side with the cuts is named as the copy."""
-_VISIBLE_CUT = 1.0
-"""`cut` below which single frames do not show where a copy in place ends, so its outline keeps to its track."""
 _UNCONFIRMED = 0.7
 """Share of the threshold from which the best candidate of a clean video still shows in the map."""
 
@@ -33,7 +27,8 @@ def reduction(shape: tuple[int, ...], parameters: Parameters) -> int:
 
 
 def judge(measured: list[tuple[Track, dict[str, float]]], model: Model, megapixels: float) -> list[Finding]:
-    """Every candidate with its score."""
+    """Every candidate with its score. The two halves of a stereo pair are true copies, but no forgery."""
+    measured = [(track, features) for track, features in measured if not features["split_screen"]]
     rows = [features for _, features in measured]
     scores = model.calibration.score(model.clone.predict(rows), megapixels).tolist()
     answers = zip(
@@ -52,39 +47,26 @@ def judge(measured: list[tuple[Track, dict[str, float]]], model: Model, megapixe
     ]
 
 
-def _slices(job: Job, footage: Footage, motion: Motion, finding: Finding, networks: tuple[Network, ...]) -> list[Slice]:
-    if finding.whole_frames:
-        return whole_frames.slices(job.frames, finding.track)
-    for room in ROOM:
-        windows = stacks.windows(motion.camera, finding.track, room)
-        parts = job.map(lambda window: masks.outline(footage, finding.track, window, networks), windows)
-        slices = masks.solid([one for part in parts for one in part], finding.track.in_place)
-        if not (slices and masks.touches_edge(slices)):
-            break
-    if finding.track.in_place and finding.features["cut"] < _VISIBLE_CUT:
-        return [one for one in slices if one.frames[0] in finding.track.frames[:, 0]]
-    return slices
-
-
 def report(job: Job, motion: Motion, findings: list[Finding], model: Model, parameters: Parameters) -> Detection:
     """Outline the findings that pass. One in which the video's own pixels show no region is dropped."""
-    footage = job.footage or whole(job.frames, job.budget)
+    footage = job.source
     shape, threshold = (len(job.frames), *footage.view.shape), parameters.threshold
     mask, grades = SparseFrames(shape, np.bool_), SparseFrames(shape, np.float16)
     below = max((one for one in findings if one.score < threshold), key=lambda one: one.score, default=None)
     chosen = selection.distinct(findings, threshold)
     found: list[Clone] = []
     for finding in chosen or [one for one in [below] if one and one.score >= _UNCONFIRMED * threshold]:
-        slices = _slices(job, footage, motion, finding, model.pixels[: 1 + parameters.fit_edge])
-        sides = [list(masks.patches(slices, side, footage.view.shape)) for side in range(2)]
+        slices = outlines.outline(job, motion.camera, finding, model.pixels[: 1 + parameters.fit_edge])
+        sides = [painting.patches(job, slices, side) for side in range(2)]
         regions = [region for side in sides if (region := clones.region_of(side))]
         if len(regions) < 2:
             continue
-        for t, patch in sides[0] + sides[1]:
-            grades.add(t, patch if chosen else patch._replace(values=patch.values * (0.49 * finding.score / threshold)))
-            if chosen:
-                mask.add(t, patch._replace(values=patch.values >= 0.5))
-        found += [clones.describe(finding, slices, regions)] if chosen else []
+        marks = sides[0] + sides[1]
+        if chosen:
+            found.append(clones.describe(finding, slices, regions))
+        else:
+            marks = [(t, one._replace(values=one.values * (0.49 * finding.score / threshold))) for t, one in marks]
+        painting.paint(job, marks, grades, mask)
     score = found[0].score if found else below.score if below else 0.0
     step = footage.view.shrink
     searched = Searched(shape[1] // step, shape[2] // step, round(2 * MIN_RADIUS * step), candidates.MIN_STEPS)

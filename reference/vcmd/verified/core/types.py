@@ -1,6 +1,7 @@
 """What the stages hand to one another."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -59,6 +60,16 @@ class Track:
     def __getitem__(self, steps: slice | NDArray[np.integer | np.bool_]) -> "Track":
         frames, poses, radii = self.frames[steps].copy(), self.poses[steps].copy(), self.radii[steps].copy()
         return replace(self, frames=frames, poses=poses, radii=radii)
+
+    @cached_property
+    def usual_radii(self) -> NDArray[np.float64]:
+        """The median of the radii."""
+        return np.asarray(np.sort(self.radii, axis=0)[len(self) // 2])
+
+    @property
+    def keeps_its_place(self) -> bool:
+        """Whether both sides are at one place on the screen."""
+        return bool(np.abs(self.poses[:, 0, :, 2] - self.poses[:, 1, :, 2]).mean() <= 2)
 
     def swapped(self) -> "Track":
         """With near and far exchanged."""

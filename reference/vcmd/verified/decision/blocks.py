@@ -15,7 +15,7 @@ BLOCK = np.dtype(
         (name, np.float64)
         for name in (
             *("texture", "cornerness", "residual"),  # gradient energies
-            *("contrast", "shading", "tones"),  # of the values: variance, that of the difference, kurtosis less skew²
+            *("contrast", "brightness", "tones"),  # of the values: variance, difference in mean, kurtosis less skew²
             *("near_noise", "far_noise", "shared_noise"),  # against itself a few frames on, followed
             *("near_change", "far_change", "shared_change"),  # the same at a fixed place
         )
@@ -85,8 +85,8 @@ def _measure(
         a, b, block = cut(frames[times[n, 0]], near, _SIDE), cut(frames[times[n, 1]], far, _SIDE), out[n]
         block.texture, block.cornerness = product(a, a) + product(b, b), min(cornerness(a), cornerness(b))
         block.residual = residual(a, b)
-        mean_a, _, aa, bb, ab = moments(a, b)
-        block.contrast, block.shading, block.tones = aa + bb, max(aa + bb - 2 * ab, 0.0), _tones(a, mean_a, aa)
+        mean_a, mean_b, aa, bb, _ = moments(a, b)
+        block.contrast, block.brightness, block.tones = aa + bb, abs(mean_a - mean_b), _tones(a, mean_a, aa)
         followed_a, still_a = _later(frames, motion, times[n, 0], times[n, 2], near, a)
         followed_b, still_b = _later(frames, motion, times[n, 1], times[n, 3], far, b)
         one, other = _less(followed_a, a), _less(followed_b, b)

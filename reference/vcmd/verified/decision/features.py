@@ -5,20 +5,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vcmd.jit import kernel
-from vcmd.verified.core.motion import CELL, Motion, advect, halved, with_camera
-from vcmd.verified.core.patch_alignment import FLOOR, Image, align, cut, match, sample
-from vcmd.verified.core.poses import placed
+from vcmd.simd import LANES
+from vcmd.verified.core.motion import Motion, advect, halved
+from vcmd.verified.core.patch_alignment import FLOOR, Image, sample
 from vcmd.verified.core.regions import compare_frames
 from vcmd.verified.core.types import Track
-from vcmd.verified.decision import blocks
+from vcmd.verified.decision import blocks, ends
 
-_CONTEXT = 150
-"""Frames to either side of a track with which it is compared."""
-_FADE = 8
-"""Frames over which a copy may fade in or out."""
-_UNKNOWN_SURVIVAL = 3.0
+_ALIKE = 1.0
+"""Match below which two regions are no clone, however they begin and end."""
 _LEADS = ("evidence", "same_motion")
-_CHANGE_FLOOR = 0.05
 _FOLLOWED = 600
 """Frames over which the flow is asked whether the two sides are one thing."""
 
@@ -46,13 +42,17 @@ def _of_blocks(inside: NDArray[np.void], around: NDArray[np.void]) -> dict[str, 
     )
     best = telling * matches.clip(0.05, 3)  # the region is no true ellipse, so the blocks that match count for more
     changes = np.minimum(inside["near_change"], inside["far_change"])
-    moving = changes / (changes + 1)
+    moving, texture = changes / (changes + 1), np.log(inside["texture"] + FLOOR)
+    texture -= texture.mean()
     return {
         "match": _mean(matches, best),
         "evidence": _mean((_ratio(inside["cornerness"], inside["residual"]) + 1.5).clip(0, 5)),
         "contrast": _mean(np.log(inside["contrast"] + 1), best),
         "tones": _mean(inside["tones"].clip(1, 4), inside["contrast"] + 1),
-        "fine_residual": _mean(_ratio(inside["residual"], inside["shading"]), best),
+        "brightness": _mean(np.log(inside["brightness"] + 0.2), best),
+        "follows_texture": float(
+            texture @ np.log(inside["residual"] + FLOOR) / (texture @ texture + 0.2 * len(texture))
+        ),
         "residual": float(np.exp(_mean(np.log(inside["residual"] + FLOOR), best) / 2)),
         "over_noise": _mean(_ratio(inside["residual"], np.maximum(inside["near_noise"], inside["far_noise"])), best),
         "surroundings": _mean(outer.clip(max=4), outer_telling) if len(around) else -1.0,
@@ -61,67 +61,6 @@ def _of_blocks(inside: NDArray[np.void], around: NDArray[np.void]) -> dict[str, 
         "same_change": _mean(_correlation(inside, "change"), moving + 0.02),
         "same_around": _mean(_correlation(around, "change")),
         "frozen": _mean(_ratio(inside["far_noise"], inside["near_noise"]), telling),
-    }
-
-
-@kernel
-def _series(values: NDArray[np.float32], ellipses: NDArray[np.float64]) -> NDArray[np.float64]:
-    """For each frame of cell values and its ellipse: the mean inside, the mean outside, and the sum inside."""
-    out = np.zeros((3, len(values)))
-    for t in range(len(values)):
-        y, x, height, width = ellipses[t, 0], ellipses[t, 1], ellipses[t, 2] + CELL / 2, ellipses[t, 3] + CELL / 2
-        count = 0
-        for i in range(values.shape[1]):
-            for j in range(values.shape[2]):
-                inside = ((CELL * (i + 0.5) - y) / height) ** 2 + ((CELL * (j + 0.5) - x) / width) ** 2 < 1
-                out[2 if inside else 1, t] += values[t, i, j]
-                count += inside
-        out[0, t], out[1, t] = out[2, t] / max(count, 1), out[1, t] / max(values[t].size - count, 1)
-    return out
-
-
-def _survival(frames: Image, motion: Motion, track: Track, side: int, way: int) -> float:
-    """The match of one side near an end with what its place shows once a fade beyond that end would be over."""
-    order = np.argsort(track.frames[:, side], kind="stable")[::-way]
-    step = order[min(2, len(order) - 1)]
-    t, to = int(track.frames[step, side]), int(np.clip(track.frames[order[0], side] + way * _FADE, 0, len(frames) - 1))
-    pose = track.poses[step, side] * (*[1 + (track.radii[step].min() > 28)] * 2, 1)
-    inner, pinned = cut(frames[t], pose, 24), with_camera(motion, t, to, pose)
-    options = pose, pinned, placed(pinned, *advect(motion, t, to, *pose[:, 2]))
-    return max(match(inner, align(inner, cut(frames[to], one, 24), frames[to], one, 2, 2)[1]) for one in options)
-
-
-def _of_ends(frames: Image, motion: Motion, track: Track, side: int) -> dict[str, float]:
-    """How one side begins and ends, and how it differs from the same place before and after."""
-    order = np.argsort(track.frames[:, side], kind="stable")
-    times, poses, last = track.frames[order, side], track.poses[order, side], len(motion.change) - 1
-    start, stop = max(0, times[0] - _CONTEXT), min(last, times[-1] + _CONTEXT) + 1
-    steps = np.arange(start, stop)
-    known = np.column_stack(
-        [poses[:, :, 2], np.sqrt((poses[:, :, :2] ** 2 * track.radii[order, None] ** 2).sum(axis=2))]
-    )
-    ellipses = known[np.searchsorted(times, steps).clip(max=len(times) - 1)]
-    jump, jump_outside, jump_sum = _series(motion.jump[start:stop], ellipses)
-    change, change_outside, _ = np.log(_series(motion.change[start:stop], ellipses) + _CHANGE_FLOOR)
-    innovation = np.log(_series(motion.innovation[start:stop], ellipses)[0] + 1)
-    within = (times[0] <= steps) & (steps < max(times[-1], times[0] + 1))
-    cuts, bursts, survivals, ends = [], [], [], np.zeros(len(steps), np.bool_)
-    for end, way in ((times[0] - 1, -1), (times[-1], 1)):
-        if 0 <= end < last:
-            ends |= (at := np.abs(steps - end) <= 2)
-            cuts.append(float(np.sqrt(jump * jump_sum)[at].max()))
-            survivals.append(_survival(frames, motion, track, side, way))
-            fading = np.abs((steps - end) * way - 1) <= _FADE // 2
-            bursts.append(float(innovation[fading].max() - np.median(innovation[within])))
-    return {
-        "cut": max(cuts, default=0.0),
-        "second_cut": min(cuts, default=0.0) * (len(cuts) == 2),
-        "cut_elsewhere": float(jump_outside[ends].max(initial=0)),
-        "other_cuts": float(np.sort(np.r_[0, 0, np.sqrt(jump * jump_sum)[~ends]])[-2:].mean()),
-        "burst": min(bursts, default=0.0),
-        "survival": float(np.mean(survivals)) if survivals else _UNKNOWN_SURVIVAL,
-        "activity": float(np.mean(change[within])),
-        "stiller_than_rest": float(np.median((change_outside - change)[within])),
     }
 
 
@@ -137,14 +76,47 @@ def _look_alike(frame: Image, poses: NDArray[np.float64]) -> float:
     return float(-np.log(1.002 - min(float(scores.max()), 1.0)))
 
 
-def _of_frames(frames: Image, track: Track) -> dict[str, float]:
-    """For a track that keeps its place on the screen: how the whole of its frames compare."""
-    if np.abs(track.poses[:, 0, :, 2] - track.poses[:, 1, :, 2]).mean() > 2:
-        return {"rest_differs": 0.0, "rest_repeats": 0.0}
-    differs, repeats = np.median(
-        [compare_frames(frames, *pair) for pair in track.frames[track.spread(5)].tolist()], axis=0
-    )
-    return {"rest_differs": float(np.log(differs + 0.001)), "rest_repeats": float(repeats)}
+@kernel
+def _differences(frames: Image, pairs: NDArray[np.int64], poses: NDArray[np.float64]) -> tuple[float, float]:
+    """Mean logs of how much worse than its partner the near side fits the frames beside it, and those a lag further."""
+    own, other, logs = np.empty((LANES, LANES), np.float32), np.empty((LANES, LANES), np.float32), np.empty(5)
+    beside = further = 0.0
+    for step in range(len(pairs)):
+        t, partner = pairs[step, 0], pairs[step, 1]
+        sample(frames[t], poses[step, 0], own)
+        for k, time in enumerate((partner, partner - 2, partner + 2, 2 * partner - t, 2 * t - partner)):
+            sample(frames[min(max(time, 0), len(frames) - 1)], poses[step, 1], other)
+            total = squares = 0.0
+            for i in range(LANES):
+                for j in range(LANES):
+                    total, squares = total + own[i, j] - other[i, j], squares + (own[i, j] - other[i, j]) ** 2
+            logs[k] = np.log(squares / own.size - (total / own.size) ** 2 + 0.3)
+        beside, further = beside + min(logs[1], logs[2]) - logs[0], further + min(logs[3], logs[4]) - logs[0]
+    return beside / len(pairs), further / len(pairs)
+
+
+def _of_lag(frames: Image, track: Track) -> dict[str, float]:
+    steps = track.spread(9)
+    poses = track.poses[steps]
+    poses[..., :2] *= 1.5 * track.radii[steps, None, None] / LANES
+    beside, further = _differences(frames, track.frames[steps], poses)
+    return {"lag_peak": beside, "not_periodic": further * track.in_place}
+
+
+def _of_frames(frames: Image, motion: Motion, track: Track) -> dict[str, float]:
+    """What the video is like round a track; and if that keeps its place on the screen, how its whole frames compare."""
+    t, differs, repeats = int(track.frames[len(track) // 2, 0]), 0.999, 0.0
+    around = slice(max(0, t - 40), max(1, min(t + 40, len(motion.change) - 1)))
+    levels = np.log(motion.change[around].mean(axis=(1, 2)) + ends.CHANGE_FLOOR)
+    if track.keeps_its_place:
+        pairs = track.frames[track.spread(5)].tolist()
+        differs, repeats = np.sort([compare_frames(frames, *pair) for pair in pairs], axis=0)[len(pairs) // 2]
+    return {
+        "rest_differs": float(np.log(differs + 0.001)),
+        "rest_repeats": float(repeats),
+        "stutter": float(np.log(0.05 + np.abs(np.diff(levels)).sum() / len(levels))),
+        "camera": float(np.log(0.05 + np.abs(motion.camera[around, :, 2]).mean())),
+    }
 
 
 def _of_geometry(frames: Image, motion: Motion, track: Track) -> dict[str, float]:
@@ -154,7 +126,7 @@ def _of_geometry(frames: Image, motion: Motion, track: Track) -> dict[str, float
     carried = np.array(advect(motion, t, partner, *near[:, 2])) if abs(partner - t) <= _FOLLOWED else near[:, 2]
     gap = np.hypot(*(far[:, 2] - carried)) / (1 + 0.02 * np.hypot(*(near[:, 2] - carried)))
     halves = np.abs(np.abs(offset) / size - np.eye(2) / 2).max(axis=1).min()
-    radii = np.median(track.radii, axis=0)
+    radii = track.usual_radii
     return {
         "area": float(np.pi * radii.prod()),
         "elongation": float(abs(np.log(radii[0] / radii[1]))),
@@ -162,34 +134,42 @@ def _of_geometry(frames: Image, motion: Motion, track: Track) -> dict[str, float
         "lag": float(abs(partner - t)),
         "in_place": float(track.in_place),
         "from_cuts": float(track.from_cuts),
+        "reversed": float(track.rate < 0),
         "held": float(track.rate == 0),
         "synchrony": float(np.arcsinh(track.synchrony)),
-        "recurrence": float(np.log1p(track.recurrence)),
+        "recurrence": float(np.log1p(track.recurrence / 100)),
         "flow_gap": float(np.log1p(gap)),
         "turned": float(np.log(np.abs(linear - np.eye(2)).max() + 0.005)),
         "split_screen": float(halves < 0.03 and abs(partner - t) <= 1),
+        "separation": float(np.log(np.hypot(*(offset / radii)) + 0.3)),
+        "drift": float(np.log(0.3 + np.std(track.poses[:, 1, :, 2] - track.poses[:, 0, :, 2], axis=0).sum())),
+        "cycles": float(np.log(len(track) / (abs(partner - t) + 1)) * track.in_place),
         "look_alike": 0.0 if track.in_place else _look_alike(frames[t], track.poses[middle]),
     }
 
 
 def describe(frames: Image, motion: Motion, track: Track) -> tuple[Track, dict[str, float]] | None:
-    """The track with the likelier copy as its near side, and its measurements. None if it lies outside the frames."""
-    ends = [_of_ends(frames, motion, track, side) for side in range(2)]
+    """The track with the likelier copy as its near side, and its measurements. None if they are not alike."""
+    sides = [ends.measure(frames, motion, track, side) for side in range(2)]
     suspicion = [
-        np.log1p(side["cut"] + side["second_cut"]) + side["burst"] / 3 - min(side["survival"], 3) / 2 for side in ends
+        np.log1p(side["cut"] + side["second_cut"])
+        + side["burst"] / 3
+        - min(side["survival"], 3) / 2
+        + side["dissolve"] / 3
+        for side in sides
     ]
     if track.rate and suspicion[1] > suspicion[0]:
-        track, ends, suspicion = track.swapped(), ends[::-1], suspicion[::-1]
+        track, sides, suspicion = track.swapped(), sides[::-1], suspicion[::-1]
     inside, around = blocks.measure(frames, motion, track)
-    if not len(inside):
+    if not len(inside) or (found := _of_blocks(inside, around))["match"] < _ALIKE:
         return None
-    found = _of_blocks(inside, around) | ends[0] | _of_frames(frames, track) | _of_geometry(frames, motion, track)
+    found |= sides[0] | _of_lag(frames, track) | _of_frames(frames, motion, track) | _of_geometry(frames, motion, track)
     tones = np.bincount(frames[track.frames[len(track) // 2, 0], ::4, ::4].ravel() // 2)
     fills_its_half = found["area"] > 0.2 * frames[0].size or found["surroundings"] > 1
     return track, found | {
         "one_sided": float(suspicion[0] - suspicion[1]),
         "split_screen": found["split_screen"] * fills_its_half,
-        "source_survival": ends[1]["survival"],
+        "source_survival": sides[1]["survival"],
         "blank": float(tones.max() / tones.sum()),
         "total_evidence": float(np.log(found["evidence"] + 0.05) + 0.5 * min(np.log(found["area"]), 9.0)),
     }
@@ -211,7 +191,7 @@ def with_rivals(measured: list[tuple[Track, dict[str, float]]]) -> None:
     )
     for number, (track, row) in enumerate(measured):
         rivals = (
-            (np.abs(times[:, 0] - times[number, 0]) < _CONTEXT)
+            (np.abs(times[:, 0] - times[number, 0]) < ends.CONTEXT)
             & (columns["in_place"] == track.in_place)
             & (columns["frames"] >= 8)
         )

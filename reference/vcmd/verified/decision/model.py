@@ -1,4 +1,4 @@
-"""The fitted parts of the detector, as read from the text files beside this one. `vcmd refit` writes them."""
+"""The fitted parts of the detector, as read from the text file beside this one. `vcmd refit` writes it."""
 
 import json
 from dataclasses import dataclass
@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from vcmd.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PACKAGED = Path(__file__).with_name("weights.json")
+_LINEAR = 3.0
 _LOGITS_PER_DOUBLING = 2.0
 """Of the score."""
 
@@ -24,6 +25,35 @@ class Network(NamedTuple):
     bias: NDArray[np.float32]
     output: NDArray[np.float32]
     offset: float
+
+
+def squashed(values: NDArray[np.floating]) -> NDArray[np.float64]:
+    """Measurements on one scale: linear up to a few, and logarithmic beyond."""
+    return np.arcsinh(values / _LINEAR, dtype=np.float64)
+
+
+def _table(rows: list[dict[str, float]], inputs: list[str]) -> NDArray[np.float64]:
+    return np.array([[row[name] for name in inputs] for row in rows]).reshape(len(rows), len(inputs))
+
+
+@dataclass(frozen=True, eq=False)
+class Classifier:
+    """A network on measurements. Each is `squashed`, and held to the range of the fit."""
+
+    inputs: list[str]
+    low: list[float]
+    high: list[float]
+    network: Network
+
+    @classmethod
+    def parse(cls, stored: dict[str, Any]) -> "Classifier":
+        return cls(stored["inputs"], stored["low"], stored["high"], network_of(stored))
+
+    def predict(self, rows: list[dict[str, float]]) -> NDArray[np.float64]:
+        """The log odds of each row of measurements."""
+        hidden, bias, output, offset = self.network
+        values = squashed(_table(rows, self.inputs)).clip(self.low, self.high)
+        return np.asarray(np.maximum(values @ hidden + bias, 0) @ output + offset)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +71,7 @@ class Trees:
 
     def predict(self, rows: list[dict[str, float]]) -> NDArray[np.float64]:
         """The sum of the trees for each row of measurements."""
-        values = np.array([[row[name] for name in self.inputs] for row in rows]).reshape(len(rows), len(self.inputs))
+        values = _table(rows, self.inputs)
         trees, inner = np.arange(len(self.splits)), self.splits.shape[1]
         nodes = np.zeros((len(rows), len(trees)), np.int64)
         for _ in range(inner.bit_length()):
@@ -53,13 +83,13 @@ class Trees:
 
 @dataclass(frozen=True)
 class Calibration:
-    """How high untouched footage reaches, measured on scenes that the trees were not fitted to.
+    """How high untouched footage reaches, measured on scenes that the network was not fitted to.
 
     Attributes
     ----------
     threshold, megapixels, slope
-        The log odds that score 1 in a video of up to so many searched megapixels, and by how much they rise for each
-        factor of e beyond. A larger video has more chances of a false alarm.
+        The log odds that score 1 in a small video. A larger one has more chances of a false alarm, so they rise by
+        ``slope`` for each factor of e by which it exceeds each of these sizes.
     scores
         The score of every untouched video, highest first.
     scenes, minutes
@@ -67,16 +97,19 @@ class Calibration:
     """
 
     threshold: float
-    megapixels: float
+    megapixels: list[float]
     slope: float
     scores: list[float]
     scenes: int
     minutes: float
 
+    def allowance(self, megapixels: float) -> float:
+        """By how much the threshold is raised for a video of so many searched megapixels."""
+        return float(self.slope * np.log(np.maximum(megapixels / np.array(self.megapixels), 1)).sum())
+
     def score(self, logits: NDArray[np.float64], megapixels: float) -> NDArray[np.float64]:
         """1 at the threshold, and twice as much for each `_LOGITS_PER_DOUBLING` above it."""
-        threshold = self.threshold + self.slope * np.log(max(1.0, megapixels / self.megapixels))
-        return np.asarray(2 ** ((logits - threshold) / _LOGITS_PER_DOUBLING))
+        return np.asarray(2 ** ((logits - self.threshold - self.allowance(megapixels)) / _LOGITS_PER_DOUBLING))
 
     def rarity(self, score: float) -> str:
         """What a score means, for the analyst."""
@@ -91,7 +124,7 @@ class Calibration:
 class Model(NamedTuple):
     """The log odds that a track is a clone; how well it covers it; whether it is of whole frames; and its pixels."""
 
-    clone: Trees
+    clone: Classifier
     calibration: Calibration
     overlap: Trees
     whole_frame: Trees
@@ -99,7 +132,7 @@ class Model(NamedTuple):
 
 
 def network_of(stored: dict[str, Any]) -> Network:
-    """One of the ``pixels`` in a weights file."""
+    """A network in a weights file."""
     hidden, bias, output = (np.array(stored[name], np.float32) for name in ("hidden", "bias", "output"))
     return Network(hidden, bias, output, stored["offset"])
 
@@ -108,16 +141,19 @@ def parse(stored: dict[str, Any]) -> Model:
     """The model in the content of a weights file."""
     networks = map(network_of, stored["pixels"])
     calibration = Calibration(**stored["calibration"])
-    clone, overlap, whole_frame = (Trees.parse(stored[name]) for name in ("clone", "overlap", "whole_frame"))
-    return Model(clone, calibration, overlap, whole_frame, tuple(networks))
+    overlap, whole_frame = (Trees.parse(stored[name]) for name in ("overlap", "whole_frame"))
+    return Model(Classifier.parse(stored["clone"]), calibration, overlap, whole_frame, tuple(networks))
 
 
 @cache
 def _parsed(text: str, path: Path) -> Model:
     try:
         stored = json.loads(text)
-        if stored["format_version"] > FORMAT_VERSION:
-            raise InputError(f"{path}: these weights are of format {stored['format_version']}; upgrade vcmd")
+        if (version := stored["format_version"]) != FORMAT_VERSION:
+            remedy = (
+                "upgrade vcmd" if version > FORMAT_VERSION else "they fit an earlier `verified`; run `vcmd refit` again"
+            )
+            raise InputError(f"{path}: these weights are of format {version}; {remedy}")
         return parse(stored)
     except InputError:
         raise

@@ -10,6 +10,8 @@ _COVERED = 0.5
 """Share of a side's steps that lie in a better finding, from which it is the same thing again."""
 _ALTERNATIVE = 0.25
 """Share of a score that another candidate on the same copy needs in order to be drawn in its place."""
+_BETTER = 0.04
+"""By how much more of the clone it must be expected to cover."""
 _GAP = 12
 """Frames across which two parts of a clone are joined."""
 
@@ -58,7 +60,7 @@ def _best_drawn(finding: Finding, others: list[Finding]) -> Finding:
     same = [
         other
         for other in others
-        if other.overlap > finding.overlap
+        if other.overlap > finding.overlap + _BETTER
         and other.score > _ALTERNATIVE * min(finding.score, 2.0)
         and max(_covered(other.track, 0, [finding], (0, 1)), _covered(finding.track, 0, [other], (0, 1))) >= _COVERED
     ]

@@ -1,18 +1,15 @@
 """Decides a clone's map, pixel by pixel, with two small networks: one on each pixel alone, one with its context."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from vcmd.loading import Footage
-from vcmd.sparse import Patch
+from vcmd.job import Job
 from vcmd.verified.core.types import Track
 from vcmd.verified.decision.model import Network
-from vcmd.verified.output import pixel_features, stacks
+from vcmd.verified.output import edges, pixel_features, stacks
 from vcmd.verified.output.pixel_features import Planes
 from vcmd.verified.output.stacks import MARGIN, Window
 
@@ -20,6 +17,8 @@ POOLING = np.array([[2, 0, 0.5], [0, 2, 0.5], [0, 0, 1]])
 """From the grid of the maps to the window's, both counted from their corners."""
 _LINKED, _STRAY = 0.4, 0.3
 """Probability that connects two pixels; and the share of the largest part below which another is left out."""
+_MARKED, _MAX_GAIN = 0.92, 40.0
+"""Share of a track's inner region that is to be marked, and the most by which the odds are multiplied for that."""
 _FAINT = 0.05
 """Probability below which the map is 0."""
 
@@ -31,14 +30,14 @@ class Slice(NamedTuple):
     poses: NDArray[np.float64]  # (2, 3, 3)
     values: NDArray[np.float16] | None  # None for the whole frame
     match: float
-    error: float = 0.0  # median square difference of the two sides, where the map is surest
 
     @property
-    def area(self) -> int:
-        return 1 if self.values is None else int(np.count_nonzero(self.values >= 0.5))
+    def area(self) -> float:
+        pixels = 1 if self.values is None else np.count_nonzero(self.values >= 0.5)
+        return float(pixels * abs(np.linalg.det(self.poses[0])))
 
 
-def probabilities(network: Network, planes: list[Planes]) -> Planes:
+def probabilities(job: Job, network: Network, planes: list[Planes]) -> Planes:
     """A network's answer for each pixel. Inputs that are the same in every step are weighed only once."""
     steps, rows, columns = planes[0].shape
     groups: dict[tuple[int, ...], list[int]] = {}
@@ -50,13 +49,24 @@ def probabilities(network: Network, planes: list[Planes]) -> Planes:
         for shape, numbers in groups.items()
     ]
     out, weights = np.empty((steps, rows * columns), np.float32), network.hidden[varying]
-    for step in range(steps):
+
+    def answer(step: int) -> None:
         hidden = np.stack([planes[k][step].ravel() for k in varying]).T @ weights
         for part in fixed:
             hidden += part[min(step, len(part) - 1)]
         out[step] = np.maximum(hidden, -network.bias, out=hidden) @ network.output
+
+    job.each(answer, steps)
     logits = out.reshape(steps, rows, columns) + np.float32(network.bias @ network.output + network.offset)
     return np.asarray(1 / (1 + np.exp(-logits.clip(-20, 20))))
+
+
+def _trusting_the_track(values: Planes, window: Window) -> Planes:
+    """With the odds raised, if need be, until most of the track's own region is marked. It was grown on what matches."""
+    inner = values[window.within][pixel_features.distances(window)[window.within] < 0.8]
+    level = float(np.quantile(inner[:: len(inner) // 4000 + 1], 1 - _MARKED)) if len(inner) else 1.0
+    gain = float(np.clip((1 - level) / (level + 1e-6), 1, _MAX_GAIN))
+    return values if gain == 1 else np.asarray(gain * values / (1 + (gain - 1) * values), np.float32)
 
 
 def _without_strays(values: Planes) -> Planes:
@@ -75,22 +85,24 @@ def grid_poses(poses: NDArray[np.float64], window: Window) -> NDArray[np.float64
     return np.asarray(poses @ corner @ POOLING)
 
 
-def outline(footage: Footage, track: Track, window: Window, networks: tuple[Network, ...]) -> list[Slice]:
+def outline(job: Job, track: Track, window: Window, networks: tuple[Network, ...]) -> list[Slice]:
     """The map of each step that a window answers for."""
     if not window.within.any():
         return []
-    sides, poses = stacks.cut_out(footage, window, not track.in_place or footage.view.shrink > 1)
-    planes = pixel_features.describe(sides, window, track)
-    values = probabilities(networks[0], planes)
+    sides, poses = stacks.cut_out(job, window, not track.in_place or job.source.view.shrink > 1)
+    planes = pixel_features.describe(job, sides, window, track)
+    values = probabilities(job, networks[0], planes)
     for network in networks[1:]:
-        values = probabilities(network, planes + pixel_features.context(values, window))
+        values = probabilities(job, network, planes + pixel_features.context(job, values, window))
+    if not (track.in_place or track.from_cuts):
+        values = _trusting_the_track(values, window)
     values = _without_strays(values)
     matches = 2 * (planes[0] * values).sum(axis=(1, 2)) / (values.sum(axis=(1, 2)) + 1)
-    surest = values[window.within].mean(axis=0) >= 0.9 * values[window.within].mean(axis=0).max()
-    errors = np.median(np.square(sides[0, :, ::2, ::2] - sides[1, :, ::2, ::2])[:, surest], axis=1)
-    poses, facts = grid_poses(poses, window), np.column_stack([matches, errors]).tolist()
+    poses = grid_poses(poses, window)
+    if len(networks) > 1 and (fine := edges.sharpen(job, sides, values, window.within, track.in_place)) is not None:
+        values, poses = fine, poses @ np.linalg.inv(POOLING)
     return [
-        Slice(tuple(window.frames[step].tolist()), poses[step], values[step].astype(np.float16), *facts[step])
+        Slice(tuple(window.frames[step].tolist()), poses[step], values[step].astype(np.float16), float(matches[step]))
         for step in range(len(values))[window.wanted]
         if abs(window.beyond[step]) <= MARGIN
     ]
@@ -98,45 +110,13 @@ def outline(footage: Footage, track: Track, window: Window, networks: tuple[Netw
 
 def touches_edge(slices: list[Slice]) -> bool:
     """Whether a clone may go on beyond its window."""
-    edges = [
-        np.r_[one.values[[1, -2]].ravel(), one.values[:, [1, -2]].ravel()] for one in slices if one.values is not None
+    rims = [
+        np.r_[one.values[[2, -3]].ravel(), one.values[:, [2, -3]].ravel()] for one in slices if one.values is not None
     ]
-    return bool(np.mean(np.concatenate(edges) > 0.5) > 0.03)
+    return bool(np.mean(np.concatenate(rims) > 0.5) > 0.03)
 
 
-def _warped(values: NDArray[np.floating], pose: NDArray[np.float64], shape: tuple[int, int]) -> Patch | None:
-    left, top, width, height = cv2.boundingRect((values > 0).view(np.uint8))
-    corners = pose[:2] @ np.array([(y, x, 1) for y in (top - 1, top + height) for x in (left - 1, left + width)]).T
-    low, high = (
-        np.floor(corners.min(axis=1)).clip(0, shape).astype(int),
-        np.ceil(corners.max(axis=1) + 1).clip(0, shape).astype(int),
-    )
-    if not width or (high <= low).any():
-        return None
-    matrix = np.column_stack([pose[:2, :2], pose[:2, 2] - low])[::-1][:, [1, 0, 2]]
-    warped = cv2.warpAffine(values.astype(np.float32), matrix, (high - low)[::-1].tolist())
-    return Patch(int(low[0]), int(low[1]), warped.astype(np.float16))
-
-
-def patches(slices: list[Slice], side: int, shape: tuple[int, int]) -> Iterator[tuple[int, Patch]]:
-    """One side's map in frames of ``shape``."""
-    if len({one.frames[side] for one in slices}) == 1:
-        slices = [max(slices, key=lambda one: one.match * np.sqrt(one.area))]
-    for one, following in zip(slices, slices[1:] + slices[-1:], strict=True):
-        patch = (
-            Patch(0, 0, np.broadcast_to(np.float16(1), shape))
-            if one.values is None
-            else _warped(one.values, one.poses[side], shape)
-        )
-        t, skipped = one.frames[side], following.frames[side] - one.frames[side]
-        for frame in range(t, t + skipped, np.sign(skipped)) if abs(skipped) == 2 else [t]:
-            if patch is not None:
-                yield frame, patch
-
-
-def solid(slices: list[Slice], in_place: bool) -> list[Slice]:
-    """Without the steps in which only a speck is left; and, of an exact copy, without inexact ones at its ends."""
+def solid(slices: list[Slice]) -> list[Slice]:
+    """Without the steps in which only a speck is left."""
     usual = np.quantile([one.area for one in slices] or [0], 0.7)
-    slices = [one for one in slices if one.area > 0.1 * usual]
-    exact = np.flatnonzero([one.error == 0 for one in slices])
-    return slices[exact[0] : exact[-1] + 1] if in_place and 2 * len(exact) > len(slices) else slices
+    return [one for one in slices if one.area > 0.1 * usual]

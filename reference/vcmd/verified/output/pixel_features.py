@@ -1,9 +1,12 @@
 """What is known of each pixel of a clone's window, on a grid of 2 × 2 pixels. The mask is decided from it."""
 
+from functools import partial
+
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from vcmd.job import Job
 from vcmd.verified.core.patch_alignment import FLOOR
 from vcmd.verified.core.types import Track
 from vcmd.verified.output.stacks import MARGIN, Window
@@ -59,54 +62,79 @@ def _cuts(sides: NDArray[np.float32], window: Window, inner: int, outer: int) ->
     return ends
 
 
-def describe(sides: NDArray[np.float32], window: Window, track: Track) -> list[Planes]:
+def distances(window: Window) -> Planes:
+    """Of each pixel from the middle of the track's region, in its radii."""
+    y, x, height, width = window.ellipses.astype(np.float32).T[:, :, None, None]
+    rows, columns = (np.arange(0.5, side, 2, dtype=np.float32) - side // 2 for side in window.shape)
+    return np.asarray(np.sqrt(((rows[:, None] - y) / height) ** 2 + ((columns - x) / width) ** 2))
+
+
+def describe(job: Job, sides: NDArray[np.float32], window: Window, track: Track) -> list[Planes]:
     """The measurements of each pixel, each of about unit size."""
     near, far = sides
     within, count = window.within, len(near)
-    y, x, height, width = window.ellipses.astype(np.float32).T[:, :, None, None]
-    rows, columns = (np.arange(0.5, side, 2, dtype=np.float32) - side // 2 for side in window.shape)
-    distance = np.sqrt(((rows[:, None] - y) / height) ** 2 + ((columns - x) / width) ** 2)
+    inner = slice(within.argmax(), within.argmax() + within.sum())
+    distance = distances(window)
     core = (distance < np.maximum(0.7, distance.min(axis=(1, 2), keepdims=True) + 0.1)).astype(np.float32)
+    core_sizes = core.sum(axis=(1, 2))
 
     def of_core(planes: Planes) -> Planes:
-        return np.asarray((planes * core).sum(axis=(1, 2), keepdims=True) / core.sum(axis=(1, 2), keepdims=True))
+        return np.asarray(np.einsum("tij,tij->t", planes, core) / core_sizes)[:, None, None]
 
     def throughout(planes: Planes) -> Planes:
-        return np.asarray(planes[within].mean(axis=0, keepdims=True))
+        return np.asarray(planes[inner].mean(axis=0, keepdims=True))
 
-    difference = near - far
-    texture, residual = (
-        np.log(_gradient_energy(near) + _gradient_energy(far) + FLOOR),
-        np.log(_gradient_energy(difference) + FLOOR),
+    def change_of(side: int) -> Planes:
+        return np.asarray(sides[side, np.r_[1:count, count - 1]] - sides[side, np.r_[0, : count - 1]])
+
+    def detail(side: int) -> Planes:
+        change = change_of(side)
+        return np.asarray(change - blurred(change, 3))
+
+    texture, residual, raw, activity, one, other, sharp, soft = job.together(
+        lambda: np.log(_gradient_energy(near) + _gradient_energy(far) + FLOOR),
+        lambda: np.log(_gradient_energy(near - far) + FLOOR),
+        lambda: _pooled(np.square(near - far)),
+        lambda: np.log(_local(np.square(change_of(0))) + 0.1),
+        lambda: detail(0),
+        lambda: detail(1),
+        lambda: _cuts(sides, window, 1, 2),
+        lambda: _cuts(sides, window, 3, MARGIN),
     )
-    raw = _pooled(difference * difference)
-    match, exactness = texture - residual, np.log(raw + 0.1)
+    near_energy, far_energy, shared, match, exactness, repeats = job.together(
+        lambda: _local(one * one) + 0.03,
+        lambda: _local(other * other) + 0.03,
+        lambda: blurred(_pooled(one * other), 3),
+        lambda: texture - residual,
+        lambda: np.log(raw + 0.1),
+        lambda: (activity - np.log(blurred(raw, 3).clip(0) + 0.1)).clip(-3, 5),
+    )
+    synchrony = 3 * shared / np.sqrt(near_energy * far_energy)
     usual_residual, usual_exactness = (np.median(of_core(planes)[within]) for planes in (residual, exactness))
-    changes = sides[:, np.minimum(np.arange(count) + 1, count - 1)] - sides[:, np.maximum(np.arange(count) - 1, 0)]
-    activity = np.log(_local(changes[0] ** 2) + 0.1)
-    repeats = (activity - np.log(blurred(raw, 3).clip(0) + 0.1)).clip(-3, 5)
-    one, other = (change - blurred(change, 3) for change in changes)
-    energies = _local(one * one) + 0.03, _local(other * other) + 0.03
-    synchrony = 3 * blurred(_pooled(one * other), 3) / np.sqrt(energies[0] * energies[1])
     residual, exactness = residual - usual_residual, exactness - usual_exactness
     lasting = np.arcsinh(throughout(synchrony) * np.sqrt(within.sum(), dtype=np.float32))
-    sharp, soft = _cuts(sides, window, 1, 2), _cuts(sides, window, 3, MARGIN)
     later = np.linspace(0, 1, count, dtype=np.float32)[:, None, None]
     own_activity = throughout(activity)
-    planes = [
-        *(match / 2, residual / 2, exactness / 3, texture / 3, synchrony, repeats / 2, distance.clip(max=3) - 1),
-        *(
-            _nearby(blurred(match, 5)) / 2,
-            blurred(residual, 5) / 2,
-            _nearby(blurred(synchrony, 5)),
-            _nearby(exactness) / 3,
-        ),
-        *(throughout(match) / 2, throughout(residual) / 2, throughout(exactness) / 3, lasting, blurred(lasting, 7)),
-        *(throughout(repeats.clip(0)), own_activity / 2, (own_activity - np.median(own_activity)) / 2),
-        throughout(np.log(energies[0] / energies[1])),
+    planes = job.together(
+        lambda: match / 2,
+        lambda: residual / 2,
+        lambda: exactness / 3,
+        lambda: texture / 3,
+        lambda: repeats / 2,
+        lambda: distance.clip(max=3) - 1,
+        lambda: _nearby(blurred(match, 5)) / 2,
+        lambda: blurred(residual, 5) / 2,
+        lambda: _nearby(blurred(synchrony, 5)),
+        lambda: _nearby(exactness) / 3,
+        lambda: (soft[0] * (1 - later) + soft[1] * later) / 3,
+        lambda: throughout(repeats.clip(0)),
+        lambda: throughout(np.log(near_energy / far_energy)),
+        *(partial(throughout, plane) for plane in (match, residual, exactness)),
+        *(partial(of_core, plane) for plane in (match, residual, exactness, synchrony)),
+    )
+    planes += [
+        *(synchrony, lasting, blurred(lasting, 7), own_activity / 2, (own_activity - np.median(own_activity)) / 2),
         *(sharp.max(axis=0) / 3, blurred(soft.max(axis=0), 5) / 3, blurred(sharp.max(axis=0), 11) / 2),
-        (soft[0] * (1 - later) + soft[1] * later) / 3,
-        *(of_core(match) / 2, of_core(residual), of_core(exactness) / 2, of_core(synchrony)),
         np.abs(window.beyond)[:, None, None] / 3,
     ]
     facts = (
@@ -115,7 +143,7 @@ def describe(sides: NDArray[np.float32], window: Window, track: Track) -> list[P
         track.in_place,
         track.from_cuts,
         track.rate == 0,
-        np.log(height * width).mean() - 7,
+        np.log(window.ellipses[:, 2:].prod(axis=1)).mean() - 7,
     )
     return [np.asarray(plane, np.float32) for plane in (*planes, *(np.full((1, 1, 1), fact) for fact in facts))]
 
@@ -136,11 +164,13 @@ def _hull_distance(plane: NDArray[np.floating]) -> NDArray[np.float32]:
     return np.asarray(np.arcsinh(depth - gap), np.float32)
 
 
-def context(first: Planes, window: Window) -> list[Planes]:
+def context(job: Job, first: Planes, window: Window) -> list[Planes]:
     """What a first estimate of each pixel's probability says of its neighbours in space and time."""
     smooth, lasting = _nearby(blurred(first, 3)), first[window.within].mean(axis=0, keepdims=True)
-    hulls = np.array([_hull_distance(plane) for plane in smooth[::2]]).repeat(2, axis=0)[: len(first)]
+    hulls = np.array(job.each(lambda k: _hull_distance(smooth[2 * k]), len(smooth[::2]))).repeat(2, axis=0)[
+        : len(first)
+    ]
     sizes = smooth.sum(axis=(1, 2), keepdims=True) + 1
-    planes = [blurred(first, 3), smooth, blurred(smooth, 5), blurred(smooth, 11), lasting, blurred(lasting, 5)]
-    planes = [2 * plane - 1 for plane in planes]
+    blurs = (first, 3), (smooth, 1), (smooth, 5), (smooth, 11), (lasting, 1), (lasting, 5)
+    planes = job.map(lambda given: 2 * blurred(*given) - 1, blurs)
     return [*planes, hulls / 2, _hull_distance(lasting[0])[None] / 2, sizes / np.median(sizes[window.within]) - 1]

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
+from vcmd.job import Job
 from vcmd.loading import Footage
 from vcmd.verified.core.patch_alignment import Image, fit, sample
 from vcmd.verified.core.poses import square
@@ -90,22 +91,26 @@ def _crops(
     return crops, low.astype(np.float64)
 
 
-def cut_out(footage: Footage, window: Window, realign: bool) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
+def cut_out(job: Job, window: Window, realign: bool) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
     """Both sides on the window's grid, ``(2, steps, rows, columns)``, and their poses in the video's own pixels.
 
     They are aligned at full size and only then shrunk, so that an exact copy is still exact.
     """
+    footage = job.source
     view, (rows, columns) = footage.view, window.shape
     poses = view.enlargement @ view.to_shrunk @ square(window.poses)
     fine = poses @ np.linalg.inv(view.enlargement)
     corners = np.array([(y, x, 1) for y in (-rows / 2, rows / 2) for x in (-columns / 2, columns / 2)])
     reach = np.einsum("nsij,cj->snci", poses[:, :, :2], corners).reshape(2, -1, 2)
-    crops, origins = zip(*(_crops(footage, window.frames[:, side], reach[side]) for side in range(2)), strict=True)
+    crops, origins = zip(
+        *job.map(lambda side: _crops(footage, window.frames[:, side], reach[side]), range(2)), strict=True
+    )
     fine[:, :, :2, 2] -= origins
     out = np.empty((2, len(poses), rows, columns), np.float32)
-    full = np.empty((rows * view.shrink, columns * view.shrink), np.float32)
-    for step, times in enumerate(window.frames.tolist()):
-        images, (near, far) = [crops[side][t] for side, t in enumerate(times)], fine[step]
+
+    def fill(step: int) -> None:
+        full = np.empty((rows * view.shrink, columns * view.shrink), np.float32)
+        images, (near, far) = [crops[side][t] for side, t in enumerate(window.frames[step].tolist())], fine[step]
         if realign and not window.beyond[step]:
             y, x, *radii = window.ellipses[step] * view.shrink
             pitch = max(1, round(np.sqrt(np.prod(radii)) / 48))
@@ -115,5 +120,7 @@ def cut_out(footage: Footage, window: Window, realign: bool) -> tuple[NDArray[np
         for side, pose in enumerate((near, far)):
             sample(images[side], pose[:2].copy(), full)
             out[side, step] = cv2.resize(full, (columns, rows), interpolation=cv2.INTER_AREA)
+
+    job.each(fill, len(poses))
     fine[:, :, :2, 2] += origins
     return out, fine @ view.enlargement

@@ -15,11 +15,13 @@ from vcmd.verified.core.poses import at
 
 _SEGMENT = 128
 """Frames whose cuts compete."""
-_CUTS, _PAIRS, _SINGLES = 5, 4, 2
+_CUTS, _PAIRS, _SINGLES = 5, 5, 2
 """Kept in each segment: cuts of each kind, pairs of an opening and a closing one, and cuts without a partner."""
 _DURATION = (6, 400)
 """Frames between two cuts that are paired."""
 _SINGLE_DURATION = 100
+_FRINGE = 0.2
+"""Share of a cut's strongest cell below which another is left out of its box."""
 _STILL_FLOOR = 0.15
 """Mean square change that counts as none."""
 _QUIET = 6
@@ -69,7 +71,8 @@ def _strongest(jump: NDArray[np.float32], halt: NDArray[np.float32], start: int)
     strengths = np.bincount(labels.ravel(), evidence.ravel(), count + 1)
     found: list[Cut] = []
     for label in np.argsort(-strengths, kind="stable")[: min(count, 3 * _CUTS)]:
-        cells = np.argwhere((labels == label) & (evidence > 0))
+        own = (labels == label) * evidence
+        cells = np.argwhere(own > _FRINGE * own.max())
         corners = np.array([cells.min(axis=0)[1:], cells.max(axis=0)[1:] + 1]) * float(CELL)
         cut = Cut(
             float(strengths[label]), start + int(cells[0, 0]), corners, jump[*cells.T].sum() < strengths[label] / 5
@@ -101,7 +104,7 @@ def _interval(motion: Motion, frames: range, cuts: list[Cut]) -> Interval:
         [with_camera(motion, cut.frame, frames.start, at(corner))[:, 2] for cut in cuts for corner in cut.corners]
     ).clip(0, np.array(motion.change.shape[1:]) * CELL)
     low, high = corners.min(axis=0), corners.max(axis=0)
-    return Interval(frames, np.rint((low + high) / 2), (high - low) / 2 + 4)
+    return Interval(frames, np.rint((low + high) / 2), (high - low) / 2 + 2)
 
 
 def _until_stirred(motion: Motion, cut: Cut, way: int) -> range:

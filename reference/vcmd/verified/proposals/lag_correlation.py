@@ -17,6 +17,7 @@ from vcmd.scratch import Scratch
 from vcmd.simd import popcount
 from vcmd.verified.core.motion import CELL, Motion
 from vcmd.verified.core.patch_alignment import Image
+from vcmd.verified.core.runs import best_span
 from vcmd.verified.core.types import Line, Track
 
 Signs = NDArray[np.uint64]
@@ -234,13 +235,6 @@ def _along(signs: Signs, line: Line, start: int, stop: int) -> NDArray[np.float3
     return out
 
 
-def _best_span(gains: NDArray[np.floating]) -> slice:
-    """The run with the greatest sum."""
-    sums = np.concatenate([[0], np.cumsum(gains)])
-    stop = int(np.argmax(sums - np.minimum.accumulate(sums)))
-    return slice(stop - int(np.argmin(sums[stop::-1])), stop)
-
-
 def _extended(motion: Motion, frames: NDArray[np.int64], rate: int, cells: NDArray[np.bool_]) -> NDArray[np.int64]:
     """Pairs of frames, carried on to a cut at each end if nothing happens on either side until then."""
     _, rows, columns = motion.change.shape
@@ -266,7 +260,7 @@ def locate(signs: Signs, motion: Motion, shape: tuple[int, ...], run: Run) -> Tr
     cells = np.zeros(scores.shape[1:], np.bool_)
     cells[max(0, row - reach) : row + reach + 1, max(0, column - reach) : column + reach + 1] = True
     pooled = scores[:, cells].sum(axis=1) / np.sqrt(cells.sum())
-    span = _best_span(pooled[run.start - first :][:_TILE].clip(max=_CAP) - _DRIFT / 2)
+    span = best_span(pooled[run.start - first :][:_TILE].clip(max=_CAP) - _DRIFT / 2)
     span, seed = slice(span.start + run.start - first, span.stop + run.start - first), cells
     for _ in range(2):
         if span.stop == span.start:
@@ -281,7 +275,7 @@ def locate(signs: Signs, motion: Motion, shape: tuple[int, ...], run: Run) -> Tr
         weights = evidence[cells].clip(0.1, 8)
         pooled = scores[:, cells] @ weights / np.linalg.norm(weights)
         level = max(float(np.median(pooled[span])), 1.0)
-        span = _best_span(pooled.clip(max=2 * level + 2) - min(0.5 * level, 0.6 + 0.12 * level))
+        span = best_span(pooled.clip(max=2 * level + 2) - min(0.5 * level, 0.6 + 0.12 * level))
     near = np.arange(first + span.start, min(first + span.stop + _SPAN, shape[0]))
     frames = np.column_stack([near, run.line.partners(near)])
     frames = frames[(frames[:, 1] > near) & (frames[:, 1] < shape[0])]

@@ -1,0 +1,139 @@
+"""The edge of an exact copy can be read off the pixels: it is where the two sides begin to differ."""
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from vcmd.job import Job
+from vcmd.verified.output.shapes import Region, convex_hull
+
+Stack = NDArray[np.float32]
+"""``(steps, rows, columns)``."""
+
+_SAME = 0.01
+"""Grey levels by which equal pixels may differ, once they are shrunk."""
+_MAX_FEATHER = 12
+_STEADY = 0.9
+"""Share of the steps in which a pixel of a still region agrees."""
+_STILL = 0.93
+"""Share of what agrees in each step that must be steady, for the region to be taken as still."""
+_MOST = 0.65
+"""Share of the first estimate that must agree. Less is a flat area, which compression made equal here and there."""
+_PLAIN = 0.9
+"""Share of its convex hull that a plain shape fills."""
+_NECKS = (3, 7, 15, 25)
+"""Pixels: what hangs on a shape by less is cut off in turn, until the shape is plain."""
+_SQUARE = np.ones((3, 3), np.uint8)
+
+
+def _patches_on(region: Region, likely: Region) -> Region:
+    count, labels = cv2.connectedComponents(region.view(np.uint8), connectivity=4)
+    masses = np.bincount(labels[likely & region], minlength=count)
+    return np.asarray((masses > 0.1 * masses.max())[labels])
+
+
+def _core(agrees: Region, blank: Region, likely: Region) -> tuple[Region, Region]:
+    """The agreement that lies on the ``likely`` pixels; and where agreement says nothing of the edge.
+
+    What is ``blank`` agrees whether it was copied or not. Unless the agreement has a plain shape, the first estimate
+    stands there, and far from that estimate.
+    """
+    opened = cv2.morphologyEx(agrees.view(np.uint8), cv2.MORPH_OPEN, _SQUARE) > 0
+    whole = _patches_on(opened, likely)
+    for neck in _NECKS:
+        thick = cv2.morphologyEx(whole.view(np.uint8), cv2.MORPH_OPEN, np.ones((neck, neck), np.uint8))
+        body = whole & (cv2.dilate(_patches_on(thick > 0, likely).view(np.uint8), _SQUARE, iterations=neck // 5) > 0)
+        if (
+            max(_PLAIN * convex_hull(body).sum(), 0.7 * likely.sum())
+            < body.sum()
+            < min(4 * likely.sum(), 0.8 * body.size)
+        ):
+            return body, np.zeros_like(body)
+    void = whole & ~likely & (blank | (cv2.dilate(likely.view(np.uint8), _SQUARE, iterations=8) == 0))
+    core = whole & convex_hull(_patches_on(whole & ~void, likely))
+    void = cv2.morphologyEx((whole & ~core).view(np.uint8), cv2.MORPH_OPEN, _SQUARE)
+    return core, (cv2.dilate(void, _SQUARE, iterations=4) > 0) & ~core
+
+
+def _distance(region: Region) -> NDArray[np.float32]:
+    return np.asarray(cv2.distanceTransform((~region).view(np.uint8), cv2.DIST_L2, 5), np.float32)
+
+
+def _feather(distances: Stack, differences: Stack) -> int:
+    """The rings round a core over which the difference is still rising, as it does under a soft edge."""
+    rings = np.minimum(np.ravel(distances) + 0.6, _MAX_FEATHER + 3).astype(np.intp)
+    roots = np.sqrt(np.ravel(differences))  # or a few strong lines would decide
+    totals, counts = (np.bincount(rings, weights, _MAX_FEATHER + 4) for weights in (roots, None))
+    levels = (totals / counts.clip(1))[:-1] ** 2
+    own = levels[1:-2]
+    rising = np.maximum(levels[2:-1] - own, (levels[3:] - own) / 2) > 0.55 * own / np.arange(1, len(own) + 1)
+    return int(np.cumprod(rising).sum())
+
+
+def _blank(near: Stack, in_place: bool) -> Region:
+    """For each step: what never changes; or, for a copy that was moved, what has one grey level."""
+    if in_place:
+        lively = cv2.dilate((np.ptp(near, axis=0) > _SAME).view(np.uint8), _SQUARE)
+        return np.broadcast_to(lively == 0, near.shape)
+    flat = cv2.morphologyEx(near.reshape(-1, near.shape[2]), cv2.MORPH_GRADIENT, _SQUARE) <= _SAME
+    return np.asarray(cv2.dilate(flat.view(np.uint8), _SQUARE) > 0).reshape(near.shape)
+
+
+def _exact_steps(sides: Stack, coarse: Stack, within: NDArray[np.bool_]) -> tuple[NDArray[np.intp], float]:
+    """The steps in which the likely pixels differ by just one offset, and that offset."""
+    sampled, likely = sides[0, :, ::2, ::2] - sides[1, :, ::2, ::2], coarse > 0.5
+    samples = sampled[(coarse > 0.8) & within[:, None, None]]
+    offset = float(np.median(samples[:: len(samples) // 2500 + 1])) if len(samples) else 0.0
+    shares = ((np.abs(sampled - offset) <= _SAME) & likely).sum(axis=(1, 2)) / (likely.sum(axis=(1, 2)) + 1)
+    return np.flatnonzero(shares > max(0.5, 0.85 * np.median(shares[within]))), offset
+
+
+def _is_skipped(agrees: Region, blank: Region, likely: Region) -> bool:
+    """Whether a still background is equal only because a codec did not send it again, there and round it."""
+    return bool(blank[::2, ::2][likely].mean() > 0.9 and agrees[::2, ::2][~likely].sum() > 0.3 * (~likely).sum())
+
+
+def _decided(first: NDArray[np.float32], inside: Region, unsure: Region) -> NDArray[np.float32]:
+    """A first estimate, made sure of what lies ``inside`` and of the rest. It keeps its say on holes."""
+    contours, _ = cv2.findContours(inside.view(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
+    holes = (cv2.drawContours(inside.astype(np.uint8), contours, -1, (1,), cv2.FILLED) > 0) & (first > 0.5)
+    return np.where(unsure, first, np.where(inside | holes, np.maximum(first, 0.95), np.minimum(first, 0.3)))
+
+
+def sharpen(job: Job, sides: Stack, coarse: Stack, within: NDArray[np.bool_], in_place: bool) -> Stack | None:
+    """A map on the grid of the two ``sides``, from a ``coarse`` one of half its size. None unless the copy is exact.
+
+    A copy that was only made brighter or darker counts as exact.
+    """
+    exact, offset = _exact_steps(sides, coarse, within)
+    if 2 * len(exact) < within.sum():
+        return None
+    difference = np.abs(sides[0, exact] - sides[1, exact] - offset)
+    agrees, blank = difference <= _SAME, _blank(sides[0, exact], in_place)
+    if in_place and _is_skipped(agrees[0], blank[0], coarse[exact[0]] > 0.5):
+        return None
+    fine = np.array([cv2.resize(plane, difference.shape[:0:-1]) for plane in coarse], np.float32)
+    first = fine[exact]
+    if in_place:  # there, the background is much alike at any time
+        fine[:] = 0
+    steady = _core(agrees.mean(axis=0) >= _STEADY, np.asarray(blank.all(axis=0)), first.mean(axis=0) > 0.5)
+    some = np.arange(len(exact))[len(exact) // 12 :: len(exact) // 6 + 1]
+    cores = job.map(lambda k: _core(agrees[k], blank[k], first[k] > 0.5), some)
+    if (usual := np.median([core.sum() for core, _ in cores])) < _MOST * (first[some] > 0.5).sum() / len(some):
+        return None
+    still = steady[0].sum() > _STILL * usual
+    distances = np.array([_distance(steady[0] if still else core) for core, _ in cores])
+    # The first estimate bounds the feather, since two smooth areas also differ more and more.
+    rim = distances[np.abs(first[some] - 0.5) < 0.2]
+    reach = min(_feather(distances, difference[some]), max(int(np.median(rim) + 1) if len(rim) else 0, 2)) + 0.5
+    if still and steady[0].any():
+        kept = agrees[:, steady[0]].mean(axis=1) > _STILL
+        fine[exact[kept]] = _decided(first.mean(axis=0), distances[0] < reach, steady[1])
+        return fine
+
+    def decide(k: int) -> None:
+        core, unsure = _core(agrees[k], blank[k], first[k] > 0.5)
+        fine[exact[k]] = _decided(first[k], _distance(core) < reach, unsure)
+
+    job.each(decide, len(exact))
+    return fine

@@ -1,0 +1,66 @@
+"""Chooses how a finding is outlined: as whole frames, pixel by pixel along its track, or as a still region."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vcmd.job import Job
+from vcmd.verified.core.types import Finding
+from vcmd.verified.decision.model import Network
+from vcmd.verified.output import edges, fixed_matte, masks, painting, stacks, whole_frames
+from vcmd.verified.output.fixed_matte import Matte
+from vcmd.verified.output.masks import Slice
+
+ROOM = (1.5, 3.0)
+"""Times a region's size in which its outline is looked for: at first, and if it reaches that far."""
+_VISIBLE_CUT = 1.0
+"""`cut` below which single frames do not show where a copy in place ends, so its outline keeps to its track."""
+_COVERED = 0.85
+"""Share of a still region that the outline along the track must cover in order to be kept."""
+
+
+def _along_track(job: Job, camera: NDArray[np.float64], finding: Finding, networks: tuple[Network, ...]) -> list[Slice]:
+    for room in ROOM:
+        windows = stacks.windows(camera, finding.track, room)
+        slices = masks.solid([one for window in windows for one in masks.outline(job, finding.track, window, networks)])
+        if not (slices and masks.touches_edge(slices)):
+            break
+    if finding.track.in_place and finding.features["cut"] < _VISIBLE_CUT:
+        return [one for one in slices if one.frames[0] in finding.track.frames[:, 0]]
+    return slices
+
+
+def _of_matte(job: Job, matte: Matte) -> list[Slice]:
+    view = job.source.view
+    rows, columns = matte.region.shape
+    some = matte.frames[:: len(matte.frames) // 12 + 1]
+    sides = job.frames[some.T, : 2 * rows, : 2 * columns].astype(np.float32)
+    values, pose = 0.95 * matte.region.astype(np.float32), view.enlargement @ view.to_shrunk
+    fine = edges.sharpen(job, sides, values[None].repeat(len(some), axis=0), np.ones(len(some), np.bool_), True)
+    if fine is not None and (fine[len(fine) // 2] >= 0.5).sum() < _COVERED * (fine.max(axis=0) >= 0.5).sum():
+        return []  # its exact edge shows that it moves after all
+    values, pose = (values, pose @ masks.POOLING) if fine is None else (fine.max(axis=0), pose)
+    poses, stored = np.array([pose, pose]), values.astype(np.float16)
+    return [Slice((t, partner), poses, stored, 0.0) for t, partner in matte.frames.tolist()]
+
+
+def _covers(slices: list[Slice], others: list[Slice], shape: tuple[int, int]) -> bool:
+    """Whether one outline has nearly all of another, which is the same in every step."""
+
+    def marked(one: Slice | None) -> NDArray[np.bool_]:
+        frame = np.zeros(shape, np.bool_)
+        if one and (patch := painting.patch_of(one, 0, shape)):
+            frame[patch.slices] = patch.values >= 0.5
+        return frame
+
+    wanted, by_frame = marked(others[0]), {one.frames[0]: one for one in slices}
+    found = [(marked(by_frame.get(other.frames[0])) & wanted).sum() for other in others[:: len(others) // 24 + 1]]
+    return bool(np.mean(found) >= _COVERED * wanted.sum())
+
+
+def outline(job: Job, camera: NDArray[np.float64], finding: Finding, networks: tuple[Network, ...]) -> list[Slice]:
+    """The map of each of a finding's steps."""
+    matte = fixed_matte.locate(job.frames, finding.track)
+    if finding.whole_frames and not (matte and matte.confined):
+        return whole_frames.slices(job.frames, finding.track)
+    slices, still = _along_track(job, camera, finding, networks), _of_matte(job, matte) if matte else []
+    return still if still and not _covers(slices, still, job.source.view.shape) else slices
