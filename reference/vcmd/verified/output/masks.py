@@ -62,7 +62,7 @@ def probabilities(job: Job, network: Network, planes: list[Planes]) -> Planes:
 
 
 def _trusting_the_track(values: Planes, window: Window) -> Planes:
-    """With the odds raised, if need be, until most of the track's own region is marked. It was grown on what matches."""
+    """With the odds raised, if need be, until most of the track's own region is marked. That region matches."""
     inner = values[window.within][pixel_features.distances(window)[window.within] < 0.8]
     level = float(np.quantile(inner[:: len(inner) // 4000 + 1], 1 - _MARKED)) if len(inner) else 1.0
     gain = float(np.clip((1 - level) / (level + 1e-6), 1, _MAX_GAIN))
