@@ -108,6 +108,8 @@ def test_recipes_are_written_under_an_attack(clips, tmp_path):
     assert vcmd("forge", tmp_path / "r.toml", "--out", tmp_path / "out", "--attack", "flip+qf=20") == 0
     written = sorted(path.name for path in (tmp_path / "out").iterdir())
     assert written == ["_up_forged.mkv", "_up_truth.npz", "manifest.csv", "recipes.toml"]
+    truth = open_dataset(f"mine={tmp_path / 'out/manifest.csv'}").samples()[0].truth()
+    assert [np.flatnonzero(side.any(axis=(1, 2)))[0] for side in (truth.source, truth.copy)] == [0, 3]
 
 
 def test_bad_input_exits_2_and_touches_nothing(clips, tmp_path, capsys):

@@ -5,15 +5,19 @@ import json
 import numpy as np
 import pytest
 
+import naive
 import scenes
 from vcmd.verified.core.types import Track
 from vcmd.verified.decision import model
 from vcmd.verified.output import masks
-from vcmd_bench.refitting import decision, pixels, refit
+from vcmd.video import write_video
+from vcmd_bench.refitting import decision, network, pixels, refit, scripted, trees
 from vcmd_bench.refitting.examples import Example
 from vcmd_bench.refitting.measuring import Measured
 from vcmd_bench.refitting.negatives import NEGATIVES
 from vcmd_datasets import footage
+from vcmd_datasets.forger.clips import survey_all
+from vcmd_datasets.forger.placement import place
 
 TRACK = Track(np.zeros((5, 2), int), np.zeros((5, 2, 2, 3)), np.ones((5, 2)), 1, False)
 INPUTS = ["match", "area"]
@@ -31,14 +35,53 @@ def made_up(number, random):
 
 
 def test_held_out_scenes_set_the_false_alarm_rate(monkeypatch):
-    monkeypatch.setattr(decision, "_TREES", 30)
+    monkeypatch.setattr(network, "_STEPS", 60)
     random = np.random.default_rng(0)
     data = [made_up(number, random) for number in range(300)]
-    logits = decision.cross_validate(data, INPUTS, 0)
+    logits = decision.cross_validate(data, INPUTS, 0, 1)
     calibration = decision.calibrate(data, logits)
     assert (len(calibration.scores), calibration.scenes, calibration.minutes) == (200, 75, 10)
     assert sum(score > 1 for score in calibration.scores) <= 200 * decision.FALSE_ALARM_RATE
     assert np.mean([found for _, found in refit.located(data, logits, calibration)]) > 0.95
+
+
+def test_the_written_out_gradient_is_that_of_the_loss():
+    random = np.random.default_rng(0)
+    weights = [random.normal(size=shape) for shape in ((3, 4), 4, 4, 1)]
+    values, owners = random.normal(size=(6, 3)), np.array([0, 0, 0, 1, 2, 2])
+    labels, shares = np.array([1.0, 0.0, 0.0]), np.array([0.5, 0.3, 0.2])
+
+    def loss():
+        hidden, bias, output, offset = weights
+        odds = np.bincount(owners, np.exp(np.maximum(values @ hidden + bias, 0) @ output + offset))
+        decay = network._DECAY / 2 * ((hidden**2).sum() + (output**2).sum())
+        return shares @ (np.log1p(odds) - labels * np.log(odds)) + decay
+
+    for part, gradient in zip(weights, network._gradients(weights, values, owners, labels, shares), strict=True):
+        for index in np.ndindex(part.shape):
+            before = loss()
+            part[index] += 1e-6
+            assert gradient[index] == pytest.approx((loss() - before) / 1e-6, abs=1e-4)
+            part[index] -= 1e-6
+
+
+def test_an_input_keeps_its_direction_against_the_data():
+    values = np.random.default_rng(0).normal(size=(200, 1, 2)).astype(np.float32)
+    bags = [network.Bag(one, bool(one.sum() < 0), 1.0) for one in values]
+    fitted = model.Classifier.parse(network.fit(bags, INPUTS, [1, 0], 1, 0))
+    along = [fitted.predict([dict.fromkeys(INPUTS, 0) | {name: x} for x in np.linspace(-2, 2, 9)]) for name in INPUTS]
+    assert np.diff(along[0]).min() >= 0
+    assert along[1][0] > along[1][-1] + 3
+
+
+def test_scripted_copies_fit_their_clip(tmp_path):
+    write_video(clip := tmp_path / "clip.avi", scenes.texture((40, 96, 128)))
+    (surveyed,) = survey_all([clip])
+    for seed in range(4):
+        brief, lasting = scripted.extreme(clip, seed, True), scripted.extreme(clip, seed, False)
+        replay = scripted.replay(surveyed, seed, 0)
+        depths = [place(one, (40, 96, 128))[1].copy.any(axis=(1, 2)).sum() for one in (brief, lasting, replay)]
+        assert (3 <= depths[0] <= 8, depths[1], 8 <= depths[2] < 20) == (True, 40, True)
 
 
 def test_stored_trees_equal_scikit_learns(monkeypatch):
@@ -48,8 +91,8 @@ def test_stored_trees_equal_scikit_learns(monkeypatch):
     monkeypatch.setattr(HistGradientBoostingClassifier, "fit", lambda *given: fitted.append(fit(*given)) or fitted[0])
     values = np.random.default_rng(0).normal(size=(400, 2)).round(2)
     rows = [dict(zip(INPUTS, row, strict=True)) for row in values]
-    table = decision.Rows(rows, values[:, 0] > values[:, 1] ** 2, np.ones(400), np.zeros(400, int))
-    stored = json.loads(refit.to_text(decision.fit_trees(table, INPUTS, table.folds == 0, 40, 3, 0)))
+    table = [(row, row["match"] > row["area"] ** 2, 1.0) for row in rows]
+    stored = json.loads(refit.to_text(trees.fit_trees(table, INPUTS, 40, 3, 0)))
     np.testing.assert_allclose(model.Trees.parse(stored).predict(rows), fitted[0].decision_function(values), atol=0.01)
 
 
@@ -60,8 +103,8 @@ def test_a_stored_network_learns_a_disc_from_planes_of_any_shape():
     drawn = pixels.Drawn(
         np.column_stack([np.broadcast_to(plane, inside.shape).ravel() for plane in planes]), inside.ravel()
     )
-    network = model.network_of(pixels.fit_network([drawn], 0))
-    assert np.mean((masks.probabilities(network, planes) > 0.5) == inside) > 0.95
+    fitted = model.network_of(pixels.fit_network([drawn], 0))
+    assert np.mean((masks.probabilities(naive.job_for(scenes.still(2, 32, 32)), fitted, planes) > 0.5) == inside) > 0.95
 
 
 @pytest.mark.parametrize("name", NEGATIVES)

@@ -48,10 +48,10 @@ def only_clone(forged, truth, at_least=0.9):
 )
 def test_frames_boxes_and_offset_are_exact(scene, lag, target, request):
     forgery = scenes.paste(request.getfixturevalue(scene), range(3, 19), range(3 + lag, 19 + lag), LEFT, target, 30)
-    clone = only_clone(*forgery, at_least=0.9)
+    clone = only_clone(*forgery, at_least=0.99)
     assert (clone.first.frames, clone.second.frames) == ((3, 19), (3 + lag, 19 + lag))
     assert clone.offset == (lag, target[0] - LEFT[0], target[1] - LEFT[1])
-    np.testing.assert_allclose(clone.first.box, (28, 25, 89, 86), atol=5)
+    np.testing.assert_allclose(clone.first.box, (28, 25, 89, 86), atol=1)
     assert clone.best_pair[1] - clone.best_pair[0] == lag
 
 

@@ -1,6 +1,7 @@
 """The measurements, the model file and the choice among findings, each apart from the search."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -55,12 +56,40 @@ def test_the_side_with_the_cuts_becomes_the_near_one(room):
     assert found["survival"] < 1 < 4 < found["source_survival"]
 
 
-def test_healing_leaves_the_match_and_makes_the_residual_coarse(room):
+def test_healing_leaves_the_match_and_shows_in_the_brightness(room):
     forged, _ = scenes.paste(room, range(48), range(48), LEFT, RIGHT, 40)
     shaded = np.clip(forged + (np.arange(220) > 110) * (np.arange(120)[:, None] - 60) * 0.3, 0, 255).astype(np.uint8)
     plain, healed = (measured(frames, track_of(range(48), range(48)))[1] for frames in (forged, shaded))
     assert healed["match"] > 6
-    assert healed["fine_residual"] < plain["fine_residual"] - 1
+    assert healed["brightness"] > plain["brightness"] + 2
+
+
+def test_a_fade_is_a_dissolve_and_no_cut(room):
+    pasted, _ = scenes.paste(room, range(48), range(48), LEFT, RIGHT, 30)
+    track, times = track_of(range(15, 33), range(15, 33)), np.arange(48)[:, None, None]
+    faded, sudden = (
+        measured(np.rint(room + share * (pasted - room.astype(float))).astype(np.uint8), track)[1]
+        for share in (((12 - np.abs(times - 23.5)) / 6).clip(0, 1), np.abs(times - 23.5) < 9)
+    )
+    assert faded["second_dissolve"] > 2 > 0.2 > sudden["dissolve"]
+    assert sudden["second_cut"] > 5 > 1 > faded["cut"]
+    assert min(faded["isolated"], sudden["isolated"]) > 3
+    assert faded["open_ends"] == 0
+
+
+def test_a_plate_is_a_lull_with_abrupt_ends():
+    water = scenes.texture((48, 120, 220))
+    forged, _ = scenes.paste(water, [3] * 20, range(14, 34), RIGHT, RIGHT, 40)
+    found = measured(forged, replace(track_of(range(14, 34), [3] * 20, (RIGHT, RIGHT), 20.0), rate=0))[1]
+    assert min(found["second_lull"], found["second_abrupt"]) > 3
+
+
+def test_a_cycle_comes_a_third_time_and_a_copy_does_not():
+    water, track = scenes.texture((60, 120, 220)), track_of(range(12, 24), range(24, 36), (LEFT, LEFT))
+    cycle, once = water[np.arange(60) % 12], scenes.paste(water, range(12, 24), range(24, 36), LEFT, LEFT, 40)[0]
+    cycle, once = (measured(frames, track)[1] for frames in (cycle, once))
+    assert cycle["not_periodic"] == 0 < 3 < once["not_periodic"]
+    assert min(cycle["lag_peak"], once["lag_peak"]) > 3
 
 
 def test_a_lead_is_over_other_offsets_alone():
@@ -77,9 +106,10 @@ def test_every_input_of_the_model_is_measured_and_explained():
 
 
 def test_a_larger_video_needs_more_evidence():
-    calibration = model.Calibration(2.0, 15.0, 0.5, [1.4, 0.9, 0.2], 3, 1.0)
+    calibration = model.Calibration(2.0, [15.0, 150.0], 0.5, [1.4, 0.9, 0.2], 3, 1.0)
     scores = [float(calibration.score(np.array(2.0), size)) for size in (1, 15, 150)]
     assert scores[0] == scores[1] == 1 > scores[2]
+    assert calibration.allowance(1500) == pytest.approx(3 * calibration.allowance(150))
     assert calibration.rarity(1.0).startswith("1 of 3 untouched camera videos")
     assert calibration.rarity(2.0).startswith("None of 3")
 
@@ -98,6 +128,7 @@ def test_other_weights_can_be_given(tmp_path):
         ("{}", "not a weights file"),
         ("[1", "not a weights file"),
         ('{"format_version": 9}', "upgrade"),
+        ('{"format_version": 1}', "vcmd refit"),
     ],
 )
 def test_a_bad_weights_file_is_named(tmp_path, text, cause):

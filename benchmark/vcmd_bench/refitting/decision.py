@@ -25,7 +25,7 @@ FALLING = ("over_noise", "split_screen", "look_alike", "other_cuts")
 """Measurements whose rise may only raise, or only lower, the odds."""
 _NEAR_BEST = 0.6
 """Share of the best candidate's F that another needs, to stand for the forgery too."""
-_UNTOUCHED, _BESIDE, _REPEATING = 2.0, 0.7, 0.4
+_UNTOUCHED, _BESIDE, _REPEATING = 2.0, 0.7, 0.8
 """Weights beside a forgery's: of an untouched video, of the rest of a forged one, and of a true repeat."""
 _TRUE_REPEATS = ("scroll", "graphics", "screen")
 """Untouched kinds that really do show the same pixels twice. They do not set the threshold."""

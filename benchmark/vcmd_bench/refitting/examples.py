@@ -120,6 +120,8 @@ def _forged(
     clips = sorted(excerpts.glob("[!.]*.avi"))
     placed = {
         "scripted": [scripted.recipe(clip, seed) for clip in clips],
+        "brief": [scripted.extreme(clip, seed, True) for clip in clips],
+        "lasting": [scripted.extreme(clip, seed, False) for clip in clips],
         "removal": removals.recipes(clips, seed, work / "removals.toml"),
         "grainy": [
             scripted.recipe(untouched.grainy(clip, seed, work / "grainy"), seed + 1, True) for clip in clips[::3]
@@ -143,12 +145,15 @@ def _opened(write: Callable[[], Path]) -> Video:
 
 
 def _of_excerpts(excerpts: list[Path], seed: int, folder: Path) -> Iterator[Example]:
-    """Untouched videos: lossless, in short groups of pictures, and cut together from scenes of one fold."""
+    """Untouched videos: lossless, in short groups of pictures, with logos, and cut together from scenes of one fold."""
     for clip in excerpts[::2]:
         yield Example(f"{clip.stem}-lossless", clip.stem, "lossless", partial(open_video, clip))
     for clip in excerpts[1::2]:
         video = partial(_opened, partial(untouched.short_groups, clip, seed, folder))
         yield Example(f"{clip.stem}-short_groups", clip.stem, "short_groups", video)
+    for clip in excerpts[::3]:
+        video = partial(_opened, partial(untouched.branded, clip, seed, folder))
+        yield Example(f"{clip.stem}-branded", clip.stem, "graphics", video)
     for fold in range(FOLDS):
         clips = [clip for clip in excerpts if fold_of(clip.stem) == fold]
         for start in range(0, len(clips) - 1, _SHOTS):

@@ -48,7 +48,7 @@ def _fit_one(bags: Sequence[Bag], directions: Values, random: np.random.Generato
     values = np.concatenate([bag.values for bag in bags])
     owners = np.repeat(np.arange(len(bags)), [len(bag.values) for bag in bags])
     labels, shares = np.array([bag[1:] for bag in bags], np.float32).T
-    shares, signs = shares / shares.sum(), np.resize(np.float32([1, -1]), _UNITS)
+    shares, signs = shares / shares.sum(), np.resize(np.array([1, -1], np.float32), _UNITS)
     hidden = random.normal(0, 0.7 / np.sqrt(len(directions)), (len(directions), _UNITS))
     weights = [np.asarray(part, np.float32) for part in (hidden, np.zeros(_UNITS), 0.25 * signs, [0])]
     means, squares = ([np.zeros_like(part) for part in weights] for _ in range(2))
@@ -77,7 +77,9 @@ def fit(bags: Sequence[Bag], inputs: Sequence[str], directions: Sequence[int], c
     values = squashed(np.concatenate([bag.values for bag in bags]))
     low, high = np.quantile(values, (0.0005, 0.9995), axis=0)
     mean, spread = values.mean(axis=0), values.std(axis=0) + 0.02
-    bags = [bag._replace(values=np.float32((squashed(bag.values).clip(low, high) - mean) / spread)) for bag in bags]
+    bags = [
+        bag._replace(values=((squashed(bag.values).clip(low, high) - mean) / spread).astype(np.float32)) for bag in bags
+    ]
     random = np.random.default_rng(seed)
     fitted = [_fit_one(bags, np.array(directions, np.float32), random) for _ in range(count)]
     hidden, bias, output, offset = (np.concatenate(parts, axis=-1).astype(float) for parts in zip(*fitted, strict=True))

@@ -1,7 +1,4 @@
-"""Copies placed at random and hardly compressed, many of them in place.
-
-The training set has few of these. They teach what repeated noise looks like, and an exact copy's edge.
-"""
+"""Copies placed at random, of kinds that the training set has few of: hardly compressed, in place, brief or long."""
 
 import zlib
 from pathlib import Path
@@ -14,12 +11,13 @@ from vcmd_datasets.forger.clips import Clip
 
 _DELIVERIES = ("", "", "qf=10", "qf=15", "qf=20", "qf=20", "crf=20")
 _GRAINY_DELIVERIES = ("", "", "noise=1.5", "qf=10", "qf=15", "qf=20")
+_EXTREME_DELIVERIES = ("", "", "qf=10", "qf=20", "qf=20", "crf=23", "crf=18", "crf=23", "crf=28", "upload")
 _REPLAY_DELIVERIES = ("qf=10", "qf=20", "qf=20", "qf=28", "crf=20")
 _REPLAY_PIXELS = 70_000
 
 
 def recipe(clip: Path, seed: int, grainy: bool = False) -> Recipe:
-    """One clone in a clip, of any size from a speck to a third of the frame."""
+    """One hardly compressed clone, of any size from a speck to a third of the frame. Many are in place."""
     random = np.random.default_rng([seed, zlib.crc32(clip.name.encode())])
     count, *shape = open_video(clip).estimated_shape
     in_place, throughout = random.random() < (0.85 if grainy else 0.55), random.random() < 0.3
@@ -56,6 +54,29 @@ def recipe(clip: Path, seed: int, grainy: bool = False) -> Recipe:
         delivery=str(random.choice(_GRAINY_DELIVERIES if grainy else _DELIVERIES)),
         portable=True,
     )
+
+
+def extreme(clip: Path, seed: int, brief: bool) -> Recipe:
+    """A small, detailed region, copied for just a few frames or else for all of them. Either gives little evidence."""
+    random, video = np.random.default_rng([seed, brief, zlib.crc32(clip.name.encode())]), open_video(clip)
+    count, *shape = video.estimated_shape
+    length = int(random.integers(3, 9)) if brief else count
+    source, copy = random.integers(count - length + 1, size=2).tolist()
+    sides = np.minimum(random.uniform(26, 64) * random.uniform(0.8, 1.3, 2), 0.4 * np.array(shape)).astype(int)
+    corners, frame = random.integers(shape - sides, size=(40, 2)), next(video.iter_luma(source))
+    corner = max(corners[:6], key=lambda at: frame[at[0] :, at[1] :][: sides[0], : sides[1]].std())
+    target = max(corners[6:], key=lambda other: (np.abs(other - corner) > sides).any())  # the first that is clear
+    paste = Paste(
+        frames=(source, source + length),
+        offset=(copy - source, *(target - corner).tolist()),
+        shape=str(random.choice(("ellipse", "blob"))),  # type: ignore[arg-type]
+        box=(*corner.tolist(), *(corner + sides).tolist()),
+        rotate=float(random.choice((5, -25, 45, 0, 0, 0, 0, 0))),
+        reverse=bool(random.random() < 0.15),
+        trim=True,
+    )
+    delivery = str(random.choice(_EXTREME_DELIVERIES[: 6 if brief else None]))
+    return Recipe(name=clip.stem, clip=clip, seed=seed, clones=(paste,), delivery=delivery, portable=True)
 
 
 def replay(clip: Clip, seed: int, number: int) -> Recipe:

@@ -78,6 +78,23 @@ def montage(excerpts: list[Path], seed: int, folder: Path) -> Path:
     return file
 
 
+def branded(excerpt: Path, seed: int, folder: Path) -> Path:
+    """An excerpt with one still logo in two of its corners. Some are lossless."""
+    if not (file := folder / f"{excerpt.stem}-branded.mkv").exists():
+        random, frames = _random(excerpt, seed), read_video(excerpt).copy()
+        height, width, inset = (int(random.integers(*limits)) for limits in ((24, 48), (28, 60), (6, 24)))
+        logo = cv2.resize(frames[0], (width, height), interpolation=cv2.INTER_AREA)
+        top = int(random.choice([inset, inset, frames.shape[1] - inset - height]))
+        for left in (inset, frames.shape[2] - inset - width):
+            frames[:, top : top + height, left : left + width] = logo
+        if random.random() < 0.4:
+            with atomic_path(file) as partial:
+                write_video(partial, frames, 30)
+        else:
+            _deliver(frames, random, seed, file)
+    return file
+
+
 def short_groups(excerpt: Path, seed: int, folder: Path) -> Path:
     """An excerpt, or its first frame as a still, with a key frame about every half second, as discs have."""
     if not (file := folder / f"{excerpt.stem}-short_groups.mkv").exists():

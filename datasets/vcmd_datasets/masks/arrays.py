@@ -86,7 +86,7 @@ def _npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
     return shape, dtype
 
 
-def _npz(path: Path, name: str = "") -> NDArray[Any]:
+def _npz(path: Path, wanted: str = "") -> NDArray[Any]:
     try:
         with zipfile.ZipFile(path) as archive:
             members, headers = {}, {}
@@ -96,7 +96,7 @@ def _npz(path: Path, name: str = "") -> NDArray[Any]:
                         file.seek(0)
                         name = member.filename.removesuffix(".npy")
                         members[name], headers[name] = member, _npy_header(file)
-            name = name or _choose({name: shape for name, (shape, _) in headers.items()})
+            name = wanted or _choose({name: shape for name, (shape, _) in headers.items()})
             shape, dtype = headers[name]
             check_size(path, shape, dtype.itemsize + 1)
             if not dtype.hasobject and math.prod(shape) * dtype.itemsize > members[name].file_size:

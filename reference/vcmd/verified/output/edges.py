@@ -15,8 +15,11 @@ _SAME = 0.01
 _MAX_FEATHER = 12
 _STEADY = 0.9
 """Share of the steps in which a pixel of a still region agrees."""
-_STILL = 0.93
-"""Share of what agrees in each step that must be steady, for the region to be taken as still."""
+_STILL, _STILL_ELSEWHERE = 0.93, 0.995
+"""Share of what agrees in each step that must be steady, for the region to be taken as still.
+
+In place, some of the background agrees by chance in any one step.
+"""
 _MOST = 0.65
 """Share of the first estimate that must agree. Less is a flat area, which compression made equal here and there."""
 _PLAIN = 0.9
@@ -121,7 +124,7 @@ def sharpen(job: Job, sides: Stack, coarse: Stack, within: NDArray[np.bool_], in
     cores = job.map(lambda k: _core(agrees[k], blank[k], first[k] > 0.5), some)
     if (usual := np.median([core.sum() for core, _ in cores])) < _MOST * (first[some] > 0.5).sum() / len(some):
         return None
-    still = steady[0].sum() > _STILL * usual
+    still = steady[0].sum() > (_STILL if in_place else _STILL_ELSEWHERE) * usual
     distances = np.array([_distance(steady[0] if still else core) for core, _ in cores])
     # The first estimate bounds the feather, since two smooth areas also differ more and more.
     rim = distances[np.abs(first[some] - 0.5) < 0.2]
