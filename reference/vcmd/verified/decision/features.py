@@ -148,6 +148,13 @@ def _of_geometry(frames: Image, motion: Motion, track: Track) -> dict[str, float
     }
 
 
+def _blank(frames: Image, track: Track) -> float:
+    """A screen recording is blank on both sides. A copy from a full picture onto a blank one goes by its source."""
+    tones = (np.bincount(frames[t, ::4, ::4].ravel() // 2) for t in track.frames[len(track) // 2])
+    near, far = (float(counts.max() / counts.sum()) for counts in tones)
+    return far if near > 0.5 and far < 0.1 else near
+
+
 def describe(frames: Image, motion: Motion, track: Track) -> tuple[Track, dict[str, float]] | None:
     """The track with the likelier copy as its near side, and its measurements. None if they are not alike."""
     sides = [ends.measure(frames, motion, track, side) for side in range(2)]
@@ -164,13 +171,12 @@ def describe(frames: Image, motion: Motion, track: Track) -> tuple[Track, dict[s
     if not len(inside) or (found := _of_blocks(inside, around))["match"] < _ALIKE:
         return None
     found |= sides[0] | _of_lag(frames, track) | _of_frames(frames, motion, track) | _of_geometry(frames, motion, track)
-    tones = np.bincount(frames[track.frames[len(track) // 2, 0], ::4, ::4].ravel() // 2)
     fills_its_half = found["area"] > 0.2 * frames[0].size or found["surroundings"] > 1
     return track, found | {
         "one_sided": float(suspicion[0] - suspicion[1]),
         "split_screen": found["split_screen"] * fills_its_half,
         "source_survival": sides[1]["survival"],
-        "blank": float(tones.max() / tones.sum()),
+        "blank": _blank(frames, track),
         "total_evidence": float(np.log(found["evidence"] + 0.05) + 0.5 * min(np.log(found["area"]), 9.0)),
     }
 
