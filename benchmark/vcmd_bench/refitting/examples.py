@@ -175,7 +175,7 @@ def gather(
     examples += [_of_sample("rewind", one) for one in real if one.video[:2] in _REWIND_TUNING]
     clips = [scenes / name for name in footage.scenes("tuning")]
     more = [further / file.name for file in footage.further_files()]
-    watched = {recipe.clip.stem for recipe in removals.recipes([], seed, work / "removals.toml")}
+    watched = {example.scene for example in examples if example.kind == "removal"}  # their cameras are still
     examples += _replays(clips + [clip for clip in more if clip.stem in watched], seed)
     examples += _of_excerpts(sorted((work / "excerpts").glob("[!.]*.avi")), seed, work / "untouched")
     return examples + list(_untouched(clips + more, len(clips), seed, work / "untouched"))

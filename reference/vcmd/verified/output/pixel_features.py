@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from vcmd.job import Job
 from vcmd.verified.core.patch_alignment import FLOOR
 from vcmd.verified.core.types import Track
+from vcmd.verified.output.shapes import convex_hull
 from vcmd.verified.output.stacks import MARGIN, Window
 
 Planes = NDArray[np.floating]
@@ -156,10 +157,7 @@ def _hull_distance(plane: NDArray[np.floating]) -> NDArray[np.float32]:
     if count == 1:
         return np.full(plane.shape, -4, np.float32)
     areas = stats[:, cv2.CC_STAT_AREA] * (np.arange(count) > 0)
-    inside = np.zeros(plane.shape, np.uint8)
-    cv2.fillConvexPoly(
-        inside, cv2.convexHull(cv2.findNonZero((areas >= 0.15 * areas.max())[labels].view(np.uint8))), (1,)
-    )
+    inside = convex_hull((areas >= 0.15 * areas.max())[labels]).view(np.uint8)
     depth, gap = (cv2.distanceTransform(part, cv2.DIST_L2, 3).clip(max=50) for part in (inside, 1 - inside))
     return np.asarray(np.arcsinh(depth - gap), np.float32)
 
