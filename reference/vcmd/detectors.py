@@ -119,12 +119,19 @@ def _renumbered(clone: Clone, numbers: NDArray[np.intp]) -> Clone:
     return dataclasses.replace(clone, first=first, second=second, offset=offset, best_pair=pair)
 
 
-def _for_source(found: Detection, footage: Footage) -> Detection:
+def _dense(job: Job, sparse: SparseFrames) -> NDArray[Any]:
+    out, times = np.zeros(sparse.shape, sparse.dtype), sparse.marked
+    job.each(lambda k: sparse.write(times[k], out[times[k]]), len(times))
+    return out
+
+
+def _for_source(job: Job, found: Detection) -> Detection:
     """With arrays for an array, and `SparseFrames` for a file."""
+    footage = job.source
 
     def layer(values: Any) -> Any:
         if values is None or not isinstance(footage.source, Video):
-            return None if values is None else np.asarray(values)
+            return _dense(job, values) if isinstance(values, SparseFrames) else values
         sparse = values if isinstance(values, SparseFrames) else SparseFrames.from_dense(values)
         return sparse.spread(footage.numbers, footage.length)
 
@@ -181,11 +188,13 @@ def detect(
             if not job.section:
                 raise InputError(f"frames {start}:{stop} are all damaged")
             found: Detection = importlib.import_module(f"vcmd.{_family(detector)}.pipeline").run(job, preset)
+            found = _for_source(job, found)
     except VcmdError as error:
         if isinstance(source, Video) and str(source.path) not in str(error):
             raise type(error)(f"{source.path}: {error}") from None
         raise
+    finally:
+        job.close()
     job.rest = 1.0
     job.advance(1.0)
-    threshold = getattr(preset, "threshold", 1.0)
-    return dataclasses.replace(_for_source(found, footage), timings=job.timings, threshold=threshold)
+    return dataclasses.replace(found, timings=job.timings, threshold=getattr(preset, "threshold", 1.0))

@@ -53,6 +53,7 @@ class Job:
     rest: float = 1.0
     _phase: str = ""
     _done: float = 0.0
+    _pool: ThreadPoolExecutor | None = field(default=None, init=False)
 
     @property
     def resident(self) -> int:
@@ -82,20 +83,27 @@ class Job:
         """Run ``work`` on each item on the job's threads; results keep the items' order.
 
         Kernels release the GIL, so plain threads serve, and unlike OpenMP they survive a fork and stop on Ctrl-C.
-        ``share`` is the part of the whole run that the items make up.
+        ``share`` is the part of the whole run that the items make up. ``work`` must not call `map` itself.
         """
         items = list(items)
         results = []
-        pool = ThreadPoolExecutor(self.threads)
+        self._pool = self._pool or ThreadPoolExecutor(self.threads)
         try:
-            for result in pool.map(work, items):
+            for result in self._pool.map(work, items):
                 results.append(result)
                 self.advance(share / len(items))
                 if self.footage:
                     self.footage.release()
-        finally:
-            pool.shutdown(cancel_futures=True)
+        except BaseException:
+            self.close()
+            raise
         return results
+
+    def close(self) -> None:
+        """Wait for the threads, and end them. A later `map` starts new ones."""
+        if self._pool:
+            self._pool.shutdown(cancel_futures=True)
+            self._pool = None
 
     def each(self, work: Callable[[int], _Result], count: int) -> list[_Result]:
         """`map` over ``range(count)``, for work so brief that a thread should take several at a time."""

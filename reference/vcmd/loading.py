@@ -27,6 +27,14 @@ _HELD_SHARE = 0.3
 """Of the memory that the budget leaves: working frames that need more go to a scratch file."""
 
 
+def _turned(frame: Frames, turns: int) -> Frames:
+    """`numpy.rot90`, C-contiguous, and several times as fast."""
+    import cv2
+
+    codes = {1: cv2.ROTATE_90_COUNTERCLOCKWISE, 2: cv2.ROTATE_180, 3: cv2.ROTATE_90_CLOCKWISE}
+    return np.ascontiguousarray(cv2.rotate(frame, codes[turns % 4]) if turns % 4 else frame, np.uint8)
+
+
 @dataclass(frozen=True)
 class View:
     """Working frames are the video's, shrunk by a whole factor and then given ``turns`` anticlockwise quarter turns."""
@@ -37,7 +45,7 @@ class View:
 
     def apply(self, shrunk: Frames) -> Frames:
         """The working frame of a frame that is shrunk already."""
-        return np.ascontiguousarray(np.rot90(shrunk, self.turns))
+        return _turned(shrunk, self.turns)
 
     @property
     def to_shrunk(self) -> NDArray[np.float64]:
@@ -83,7 +91,7 @@ class Footage:
         if not isinstance(self.source, Video):
             return (self.source[index] for index in indices)
         if self.view.shrink == 1:
-            return (np.ascontiguousarray(np.rot90(self.frames[index], -self.view.turns)) for index in indices)
+            return (_turned(self.frames[index], -self.view.turns) for index in indices)
         return (frame.luma() for frame in self.source.pick(self.numbers[list(indices)], threads))
 
 

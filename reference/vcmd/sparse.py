@@ -64,6 +64,11 @@ class SparseFrames(NDArrayOperatorsMixin):
         top, left, shape, data = self._packed[t]
         return Patch(top, left, np.frombuffer(zlib.decompress(data), self.dtype).reshape(shape))
 
+    def write(self, t: int, out: NDArray[Any]) -> None:
+        """Copy what is marked in frame ``t`` onto a frame of zeros."""
+        if patch := self.patch(t):
+            out[patch.slices] = patch.values
+
     def spread(self, indices: NDArray[np.integer], length: int) -> "SparseFrames":
         """With frame ``t`` moved to ``indices[t]``, in a video of ``length`` frames."""
         moved = SparseFrames((length, *self.shape[1:]), self.dtype)
@@ -108,8 +113,7 @@ class SparseFrames(NDArrayOperatorsMixin):
         times = np.arange(len(self))[first]
         out = np.zeros((np.size(times), *self.shape[1:]), self.dtype)
         for row, t in enumerate(np.atleast_1d(times).tolist()):
-            if patch := self.patch(t):
-                out[row][patch.slices] = patch.values
+            self.write(t, out[row])
         return out[slice(None) if np.ndim(times) else 0, *rest]
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:

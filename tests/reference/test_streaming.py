@@ -1,5 +1,8 @@
 """`vcmd.detect` on files: the same findings as on arrays, at a working size, within a budget."""
 
+import contextlib
+import threading
+
 import cv2
 import numpy as np
 import pytest
@@ -74,3 +77,15 @@ def test_damaged_frames_are_left_out(detector, tmp_path, monkeypatch):
 def test_an_error_names_the_file(file):
     with pytest.raises(vcmd.InputError, match=r"forged\.avi: frames 50:40 are not a section"):
         vcmd.detect(file, section=(50, None))
+
+
+@pytest.mark.parametrize("fails", [False, True])
+def test_no_thread_outlives_a_run(forgery, fails):
+    def progress(phase, done):
+        if fails and done > 0.2:
+            raise KeyboardInterrupt
+
+    before = set(threading.enumerate())
+    with pytest.raises(KeyboardInterrupt) if fails else contextlib.nullcontext() as caught:
+        vcmd.detect(forgery[0], threads=2, progress=progress)
+    assert set(threading.enumerate()) <= before, caught  # the traceback still holds the job

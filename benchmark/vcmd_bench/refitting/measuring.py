@@ -61,7 +61,7 @@ class Measured(NamedTuple):
 def _search_hash() -> str:
     """Of the code that decides the candidates."""
     root = Path(verified.__file__).parent
-    parts = [root / "candidates.py", root / "decision/blocks.py", root / "decision/features.py"]
+    parts = [root / "candidates.py", *(root / f"decision/{name}.py" for name in ("blocks", "ends", "features"))]
     files = parts + [
         file for stage in ("core", "proposals", "tracking") for file in sorted((root / stage).glob("*.py"))
     ]

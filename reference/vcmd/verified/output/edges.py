@@ -1,5 +1,8 @@
 """The edge of an exact copy can be read off the pixels: it is where the two sides begin to differ."""
 
+from collections.abc import Callable
+from typing import Any
+
 import cv2
 import numpy as np
 from numpy.typing import NDArray
@@ -111,11 +114,15 @@ def sharpen(job: Job, sides: Stack, coarse: Stack, within: NDArray[np.bool_], in
     exact, offset = _exact_steps(sides, coarse, within)
     if 2 * len(exact) < within.sum():
         return None
-    difference = np.abs(sides[0, exact] - sides[1, exact] - offset)
-    agrees, blank = difference <= _SAME, _blank(sides[0, exact], in_place)
+    steps: list[Callable[[], NDArray[Any]]] = [
+        lambda: _blank(sides[0, exact], in_place),
+        lambda: np.abs(sides[0, exact] - sides[1, exact] - offset),
+        lambda: np.array([cv2.resize(plane, sides.shape[:1:-1]) for plane in coarse], np.float32),
+    ]
+    blank, difference, fine = job.together(*steps)
+    agrees = difference <= _SAME
     if in_place and _is_skipped(agrees[0], blank[0], coarse[exact[0]] > 0.5):
         return None
-    fine = np.array([cv2.resize(plane, difference.shape[:0:-1]) for plane in coarse], np.float32)
     first = fine[exact]
     if in_place:  # there, the background is much alike at any time
         fine[:] = 0

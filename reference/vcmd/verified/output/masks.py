@@ -49,16 +49,17 @@ def probabilities(job: Job, network: Network, planes: list[Planes]) -> Planes:
         for shape, numbers in groups.items()
     ]
     out, weights = np.empty((steps, rows * columns), np.float32), network.hidden[varying]
+    offset = np.float32(network.bias @ network.output + network.offset)
 
     def answer(step: int) -> None:
         hidden = np.stack([planes[k][step].ravel() for k in varying]).T @ weights
         for part in fixed:
             hidden += part[min(step, len(part) - 1)]
-        out[step] = np.maximum(hidden, -network.bias, out=hidden) @ network.output
+        logits = np.maximum(hidden, -network.bias, out=hidden) @ network.output + offset
+        out[step] = 1 / (1 + np.exp(-logits.clip(-20, 20)))
 
     job.each(answer, steps)
-    logits = out.reshape(steps, rows, columns) + np.float32(network.bias @ network.output + network.offset)
-    return np.asarray(1 / (1 + np.exp(-logits.clip(-20, 20))))
+    return out.reshape(steps, rows, columns)
 
 
 def _trusting_the_track(values: Planes, window: Window) -> Planes:
@@ -101,8 +102,9 @@ def outline(job: Job, track: Track, window: Window, networks: tuple[Network, ...
     poses = grid_poses(poses, window)
     if len(networks) > 1 and (fine := edges.sharpen(job, sides, values, window.within, track.in_place)) is not None:
         values, poses = fine, poses @ np.linalg.inv(POOLING)
+    stored = job.each(lambda step: values[step].astype(np.float16), len(values))
     return [
-        Slice(tuple(window.frames[step].tolist()), poses[step], values[step].astype(np.float16), float(matches[step]))
+        Slice(tuple(window.frames[step].tolist()), poses[step], stored[step], float(matches[step]))
         for step in range(len(values))[window.wanted]
         if abs(window.beyond[step]) <= MARGIN
     ]
@@ -116,7 +118,8 @@ def touches_edge(slices: list[Slice]) -> bool:
     return bool(np.mean(np.concatenate(rims) > 0.5) > 0.03)
 
 
-def solid(slices: list[Slice]) -> list[Slice]:
+def solid(job: Job, slices: list[Slice]) -> list[Slice]:
     """Without the steps in which only a speck is left."""
-    usual = np.quantile([one.area for one in slices] or [0], 0.7)
-    return [one for one in slices if one.area > 0.1 * usual]
+    areas = job.each(lambda k: slices[k].area, len(slices))
+    usual = np.quantile(areas or [0], 0.7)
+    return [one for one, area in zip(slices, areas, strict=True) if area > 0.1 * usual]

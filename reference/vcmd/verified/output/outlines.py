@@ -21,7 +21,8 @@ _COVERED = 0.85
 def _along_track(job: Job, camera: NDArray[np.float64], finding: Finding, networks: tuple[Network, ...]) -> list[Slice]:
     for room in ROOM:
         windows = stacks.windows(camera, finding.track, room)
-        slices = masks.solid([one for window in windows for one in masks.outline(job, finding.track, window, networks)])
+        slices = [one for window in windows for one in masks.outline(job, finding.track, window, networks)]
+        slices = masks.solid(job, slices)
         if not (slices and masks.touches_edge(slices)):
             break
     if finding.track.in_place and finding.features["cut"] < _VISIBLE_CUT:

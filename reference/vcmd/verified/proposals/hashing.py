@@ -4,6 +4,8 @@ Each table sorts the keypoints by the signs of fixed random projections and comp
 tables hash the moments, for copies that are upright; the others hash their invariants, for those turned or mirrored.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -150,17 +152,25 @@ def match(job: Job, points: Keypoints, motion: Motion, tables: tuple[int, int], 
     sample = points.descriptors[:: count // 4096 + 1].astype(np.float32)
     dark = sample[:, 2 * COMPLEX + 1] < 0
     centres = np.array([sample[side].sum(axis=0) / max(1, side.sum()) for side in (~dark, dark)], np.float32)
-    keys, tasks = np.empty(count, np.uint64), [slice(span.start, span.stop) for span in spans(range(count), _TASK)]
+    tasks = [slice(span.start, span.stop) for span in spans(range(count), _TASK)]
     halves = [0] * tables[0] + [WIDTH] * tables[1]
+    keys = np.empty((2, count), np.uint64)
 
-    def search_table(number: int, half: int) -> None:
+    def hashing(number: int) -> list[Callable[[], None]]:
         rotation = np.linalg.qr(np.random.default_rng(number).normal(size=(2 * LANES,) * 2))[0]
-        planes = np.ascontiguousarray(rotation[:MOMENTS], np.float32)
-        bias = -centres[:, half : half + MOMENTS] @ planes
-        job.map(lambda task: _hash(points.descriptors, task.start, half, planes, bias, keys[task]), tasks)
-        keys.sort()
-        job.map(lambda task: _scan(points, motion, keys[task], half, min_lag, matches), tasks, share / len(halves))
+        half, planes = halves[number], np.ascontiguousarray(rotation[:MOMENTS], np.float32)
+        bias, out = -centres[:, half : half + MOMENTS] @ planes, keys[number % 2]
+        return [partial(_hash, points.descriptors, task.start, half, planes, bias, out[task]) for task in tasks]
 
-    for number, half in enumerate(halves):
-        search_table(number, half)
+    def scanning(number: int) -> list[Callable[[], None]]:
+        table = keys[number % 2]
+        return [partial(_scan, points, motion, table[task], halves[number], min_lag, matches) for task in tasks]
+
+    # A sort takes one thread, so the table before it is scanned meanwhile.
+    for number in range(len(halves) + 1):
+        steps = scanning(number - 1) if number else []
+        if number < len(halves):
+            job.together(*hashing(number))
+            steps.insert(0, keys[number % 2].sort)
+        job.map(lambda step: step(), steps, share / (len(halves) + 1))
     return matches
