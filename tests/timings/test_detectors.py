@@ -1,5 +1,9 @@
 """Each whole detector, warm. `extra_info` holds seconds per megapixel, by phase too, and peak memory."""
 
+import time
+
+import cv2
+import numpy as np
 import pytest
 
 import vcmd
@@ -40,3 +44,23 @@ def test_detector(benchmark, street, detector, forged, threads):
 def test_ten_times_the_frames(benchmark, shared, detector, frames):
     room = vcmd.read_video(shared / "footage/intel_person.mp4")[:frames, 96:336, 224:544].copy()
     assert run(benchmark, room, detector, 2).mask.shape == room.shape
+
+
+@pytest.mark.parametrize("scene", ["street", "sam2_blocks", "tmk_pattern"])
+def test_two_threads_over_one(benchmark, request, street, scene):
+    """The best of five runs each, in turn, since one run is too brief to be steady. Two scenes are repetitive."""
+    frames = street(120, True)
+    if scene != "street":
+        frames = vcmd.open_video(request.getfixturevalue("shared") / f"footage/{scene}.mp4").read_luma(0, 120)
+        frames = np.array([cv2.resize(frame, (640, 360), interpolation=cv2.INTER_AREA) for frame in frames])
+    vcmd.detect(warmup.clip())
+    alone = []
+
+    def on_one_thread():
+        start = time.perf_counter()
+        score = vcmd.detect(frames, threads=1).score
+        alone.append((time.perf_counter() - start, score))
+
+    result = benchmark.pedantic(lambda: vcmd.detect(frames, threads=2), setup=on_one_thread, rounds=5)
+    benchmark.extra_info["ratio"] = min(alone)[0] / benchmark.stats["min"]
+    assert result.score == alone[-1][1]

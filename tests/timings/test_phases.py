@@ -109,6 +109,10 @@ def test_the_hot_loop_uses_wide_vectors(kernel, instruction):
     again = numba.njit(**{name: kernel.targetoptions[name] for name in ("fastmath", "error_model")})(kernel.py_func)
     for detector in ("fast-2d", "verified"):
         vcmd.detect(warmup.clip(), detector)
+    # A kernel that only other kernels call has no signature once those come from the cache.
+    frame = naive.job_for(warmup.clip()).frames[0]
+    patch_alignment.cut(frame, np.eye(2, 3), 16)
+    descriptors.describe(frame, 16.0, 16.0, descriptors.filter_bank(), np.empty(272, np.float32), np.empty(64, np.int8))
     signature = kernel.signatures[0]
     again.compile(signature)
     assert re.search(rf"({instruction})\s.*[yz]mm", again.inspect_asm(signature))
