@@ -1,6 +1,7 @@
 """The fitting of verified's model, on made-up candidates whose answer is known."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -55,7 +56,7 @@ def test_the_written_out_gradient_is_that_of_the_loss():
         hidden, bias, output, offset = weights
         odds = np.bincount(owners, np.exp(np.maximum(values @ hidden + bias, 0) @ output + offset))
         decay = network._DECAY / 2 * ((hidden**2).sum() + (output**2).sum())
-        return shares @ (np.log1p(odds) - labels * np.log(odds)) + decay
+        return decay - shares @ np.where(labels, np.log(odds / (1 + odds) + network._TRACELESS), -np.log1p(odds))
 
     for part, gradient in zip(weights, network._gradients(weights, values, owners, labels, shares), strict=True):
         for index in np.ndindex(part.shape):
@@ -89,10 +90,11 @@ def test_stored_trees_equal_scikit_learns(monkeypatch):
 
     fitted, fit = [], HistGradientBoostingClassifier.fit
     monkeypatch.setattr(HistGradientBoostingClassifier, "fit", lambda *given: fitted.append(fit(*given)) or fitted[0])
-    values = np.random.default_rng(0).normal(size=(400, 2)).round(2)
-    rows = [dict(zip(INPUTS, row, strict=True)) for row in values]
-    table = [(row, row["match"] > row["area"] ** 2, 1.0) for row in rows]
-    stored = json.loads(refit.to_text(trees.fit_trees(table, INPUTS, 40, 3, 0)))
+    values = np.random.default_rng(0).normal(size=(400, len(trees._INPUTS))).round(2)
+    rows = [dict(zip(trees._INPUTS, row, strict=True)) | {"in_place": 1} for row in values]
+    track, right = replace(TRACK, in_place=True), np.ones((1, 3))
+    measured = [Measured([track], [row], right, row["area"] > row["held"] ** 2, None, 1, 1) for row in rows]
+    stored = json.loads(refit.to_text(trees.fit_whole_frame(measured, 0)))
     np.testing.assert_allclose(model.Trees.parse(stored).predict(rows), fitted[0].decision_function(values), atol=0.01)
 
 

@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 
+import cv2
 import numpy as np
 import pytest
 
@@ -13,7 +14,8 @@ from vcmd import warmup
 from vcmd.scratch import Scratch
 from vcmd.verified.core import motion
 from vcmd.verified.core.types import Finding, Track
-from vcmd.verified.decision import features, model, selection
+from vcmd.verified.decision import model, selection
+from vcmd.verified.measuring import features, rivals
 from vcmd.verified.parameters import RetiredParameterWarning
 
 LEFT, RIGHT = (58, 55), (61, 160)
@@ -53,7 +55,9 @@ def test_the_side_with_the_cuts_becomes_the_near_one(room):
     track, found = measured(forged, track_of(range(3, 19), range(28, 44), (LEFT, RIGHT)))
     assert track.frames[0].tolist() == [28, 3]
     assert found["second_cut"] > 5 > 1 > found["other_cuts"]
-    assert found["survival"] < 1 < 4 < found["source_survival"]
+    assert found["one_sided"] > 2
+    assert found["lingers"] < -4
+    assert found["wavering"] < 1
 
 
 def test_healing_leaves_the_match_and_shows_in_the_brightness(room):
@@ -81,7 +85,7 @@ def test_a_plate_is_a_lull_with_abrupt_ends():
     water = scenes.texture((48, 120, 220))
     forged, _ = scenes.paste(water, [3] * 20, range(14, 34), RIGHT, RIGHT, 40)
     found = measured(forged, replace(track_of(range(14, 34), [3] * 20, (RIGHT, RIGHT), 20.0), rate=0))[1]
-    assert min(found["second_lull"], found["second_abrupt"]) > 3
+    assert min(found["lull"], found["abrupt"], found["stiller_than_rim"]) > 2
 
 
 def test_a_cycle_comes_a_third_time_and_a_copy_does_not():
@@ -93,15 +97,69 @@ def test_a_cycle_comes_a_third_time_and_a_copy_does_not():
 
 
 def test_a_lead_is_over_other_offsets_alone():
-    rows = [{"evidence": e, "same_motion": 0, "in_place": 0, "frames": 20} for e in (4, 3.9, 3, 2, 1)]
+    rows = [
+        {"evidence": e, "match": e, "cut": 0, "in_place": 0, "from_cuts": 0, "frames": 20} for e in (4, 3.9, 3, 2, 1)
+    ]
     places = [(RIGHT, LEFT), (LEFT, RIGHT), *((LEFT, (10, 30 * k)) for k in range(3))]
-    features.with_rivals([(track_of(range(20), range(20), at), row) for at, row in zip(places, rows, strict=True)])
+    rivals.add([(track_of(range(20), range(20), at), row) for at, row in zip(places, rows, strict=True)])
     assert rows[0]["evidence_lead"] == 4 - 1.5
+
+
+def test_rivals_lie_elsewhere_and_near_in_time():
+    here, there = (RIGHT, LEFT), ((200, 300), (200, 400))
+    tracks = [(0, here, 1), (2, here, 30), (30, there, 8), (900, there, 50)]
+    found = [
+        (
+            track_of(range(t, t + 20), range(t, t + 20), at),
+            {"evidence": 1, "match": cut, "cut": cut, "in_place": 0, "from_cuts": 0, "frames": 20},
+        )
+        for t, at, cut in tracks
+    ]
+    rivals.add(found)
+    first, last = found[0][1], found[3][1]
+    assert (first["rival_match"], first["rival_cut"], first["seconded"]) == (4, np.log1p(4), np.log(2))
+    assert last["rival_match"] == last["rival_cut"] == last["seconded"] == 0
+
+
+def test_a_thing_that_vanishes_has_an_onset_and_one_that_leaves_has_none(room):
+    def passing(frames):
+        video = room.copy()
+        for t in frames:
+            video[t, 50:72, max(0, 5 * t - 15) : 5 * t + 5] = 250
+        return video
+
+    hidden, gone = passing([*range(16), *range(34, 48)]), passing(range(48))
+    plate = replace(track_of(range(16, 34), [2] * 18, ((60, 110),) * 2, 60.0), rate=0)
+    edited = measured(hidden, plate)[1]
+    real = measured(gone, replace(track_of(range(30, 48), [2] * 18, ((60, 90),) * 2, 30.0), rate=0))[1]
+    assert edited["second_onset"] > real["onset"] + 1.5
+    assert edited["bounded"] > 2 > real["bounded"]
+
+
+def test_a_look_alike_of_another_shape_is_misaligned(room):
+    rows, columns = np.indices(room.shape[1:], np.float32)
+    bent = np.array([cv2.remap(frame, columns + 0.6 * np.sin(rows / 9), rows, cv2.INTER_CUBIC) for frame in room])
+    copy, alike = (
+        measured(
+            scenes.with_noise(np.where(columns < 110, room, np.roll(source, (3, 105), (1, 2))), 1, seed=3),
+            track_of(range(48), range(48)),
+        )[1]
+        for source in (room, bent)
+    )
+    assert alike["misaligned"] > 2 > 0.5 > copy["misaligned"]
+
+
+def test_a_copy_ends_at_its_rim(room):
+    small, large = (
+        measured(scenes.paste(room, range(48), range(48), LEFT, RIGHT, radius)[0], track_of(range(48), range(48)))[1]
+        for radius in (28, 54)
+    )
+    assert small["rim"] > 4 > 1 > large["rim"]
 
 
 def test_every_input_of_the_model_is_measured_and_explained():
     packaged, (clone,) = model.load(), vcmd.detect(warmup.clip()).clones
-    inputs = {name for trees in (packaged.clone, packaged.overlap, packaged.whole_frame) for name in trees.inputs}
+    inputs = {name for trees in (packaged.clone, packaged.whole_frame) for name in trees.inputs}
     assert inputs == set(clone.evidence) == set(vcmd.detectors.evidence("verified"))
 
 
@@ -144,8 +202,8 @@ def test_a_rule_of_version_1_is_accepted_with_a_warning():
     assert result.score == vcmd.detect(warmup.clip()).score
 
 
-def finding(track, score, overlap=0.5):
-    return Finding(track, {}, score, overlap, False, False)
+def finding(track, score):
+    return Finding(track, {}, score, False, False)
 
 
 def test_the_parts_of_a_clone_are_joined():
@@ -157,11 +215,8 @@ def test_the_parts_of_a_clone_are_joined():
     assert joined.track.frames.tolist() == [[30 + t, t] for t in range(20)]
 
 
-def test_a_clone_is_drawn_by_its_best_candidate_and_scored_by_its_surest():
-    sure, whole = (
-        finding(track_of(range(30, 40), range(2, 12)), 3, 0.4),
-        finding(track_of(range(30, 45), range(15)), 0.8, 0.9),
-    )
+def test_a_clone_is_reported_once_by_its_surest_candidate():
+    sure, again = finding(track_of(range(30, 40), range(2, 12)), 3), finding(track_of(range(30, 45), range(15)), 2)
     other = finding(track_of(range(60, 70), range(80, 90)), 1.5)
-    found = selection.distinct([whole, other, sure, finding(track_of(range(90, 99), range(9)), 0.9)], 1)
-    assert [(one.track, one.score) for one in found] == [(whole.track, 3), (other.track, 1.5)]
+    found = selection.distinct([again, other, sure, finding(track_of(range(90, 99), range(9)), 0.9)], 1)
+    assert [(one.track, one.score) for one in found] == [(sure.track, 3), (other.track, 1.5)]

@@ -12,8 +12,9 @@ import scenes
 from vcmd.scratch import Scratch
 from vcmd.verified.core import motion, patch_alignment, poses, regions
 from vcmd.verified.core.types import Line
-from vcmd.verified.proposals import cuts, descriptors, hashing, keypoints, lag_correlation
-from vcmd.verified.tracking import lag_search, tubes
+from vcmd.verified.measuring import onsets
+from vcmd.verified.proposals import cuts, descriptors, hashing, keypoints, lag_correlation, seeds
+from vcmd.verified.tracking import initialize, lag_search, tubes
 
 BLUR = np.outer([1, 2, 1], [1, 2, 1]) / 16
 
@@ -172,3 +173,40 @@ def test_the_lag_search_pairs_the_frames_of_two_tubes(times, line):
     )
     best = lag_search.search(copy, source, False)[0]
     assert (best.line, best.swapped) == (line, False)
+
+
+def test_a_copy_between_the_sampled_frames_has_keypoints():
+    forged, _ = scenes.paste(scenes.still(16, 96, 200), range(3), range(5, 8), (48, 50), (48, 150), 30)
+    places = keypoints_of(forged)[2].places
+    extra = places[np.isin(places[:, keypoints.T] % 8, (2, 5, 6, 7))]
+    assert set(extra[:, keypoints.T]) >= {5, 6, 7}
+    assert (extra[:, keypoints.X] > 90).all()
+
+
+@given(seed=st.integers(0, 1000))
+def test_inliers_equal_their_definition(seed):
+    random = np.random.default_rng(seed)
+    near = random.uniform(0, 100, (200, 8)).astype(np.float32)
+    near = near[np.argsort(near[:, keypoints.Y])]
+    far, probes = near + random.normal(10, 3, near.shape).astype(np.float32), np.zeros(4, seeds.SEED)
+    probes["point"], probes["matrix"] = random.uniform(0, 100, (4, 2)), [(1, 0, 10), (0, 1, 10)]
+    around = (np.abs(near[:, 1:3] - probes["point"][:, None]) < 24).all(axis=2)
+    expected = (around & (np.hypot(*(far - near - 10)[:, 1:3].T) < 3)).sum(axis=1)
+    assert seeds._inliers(probes, near, far).tolist() == expected.tolist()
+
+
+def test_a_track_follows_a_region_that_moves_over_its_content():
+    frames = scenes.texture((32, 96, 260), blur=(6, 2, 2))
+    for t in range(16):
+        frames, _ = scenes.paste(frames, [t], [t + 16], (44, 40 + 10 * t), (50, 60 + 10 * t), 28)
+    job, moves = analysed(frames)
+    matrix, ellipse = np.array([(1.0, 0, 6), (0, 1, 20)]), np.array([44.0, 120, 26, 26])
+    track = initialize.propagate(job.frames, moves, (8, 24), matrix, ellipse, 1)
+    assert track.frames.tolist() == [[t, t + 16] for t in range(16)]
+
+
+@pytest.mark.parametrize("greatest", [False, True])
+def test_the_filters_of_the_onsets_equal_scipys(greatest):
+    planes = np.random.default_rng(0).random((3, 48, 48), np.float32)
+    expected = ndimage.maximum_filter(planes, (1, 3, 3)) if greatest else ndimage.convolve(planes, BLUR[None])
+    np.testing.assert_allclose(onsets._filtered(planes, greatest)[:, 1:-1, 1:-1], expected[:, 1:-1, 1:-1], rtol=1e-5)

@@ -6,9 +6,10 @@ import pytest
 
 import naive
 import scenes
+from vcmd.verified.core import poses
 from vcmd.verified.core.runs import best_span
 from vcmd.verified.core.types import Track
-from vcmd.verified.output import edges, fixed_matte
+from vcmd.verified.output import edges, exact_repeats, fixed_matte, masks, painting, resampling
 
 ROWS, COLUMNS = np.indices((80, 120))
 ALL = np.ones(12, bool)
@@ -58,9 +59,9 @@ def test_a_background_that_a_codec_skipped_is_no_exact_copy():
 
 
 def track_in_place(near, lag):
-    poses = np.tile(np.eye(2, 3), (len(near), 2, 1, 1))
-    poses[..., 2] = 60, 90
-    return Track(np.column_stack([near, np.add(near, lag)]), poses, np.full((len(near), 2), 16.0), 1, True)
+    sides = np.tile(np.eye(2, 3), (len(near), 2, 1, 1))
+    sides[..., 2] = 60, 90
+    return Track(np.column_stack([near, np.add(near, lag)]), sides, np.full((len(near), 2), 16.0), 1, True)
 
 
 def test_a_still_region_is_found_whole_from_a_part_of_it():
@@ -82,3 +83,47 @@ def test_the_best_span_has_the_greatest_sum():
     for gains in np.random.default_rng(0).normal(-0.2, 1, (200, 9)):
         sums = [gains[start:stop].sum() for start in range(10) for stop in range(start, 10)]
         assert gains[best_span(gains)].sum() == pytest.approx(max(sums))
+
+
+def outlined(frames, track):
+    job, mask = naive.job_for(frames), np.zeros(frames.shape, bool)
+    slices = exact_repeats.outline(job, track)
+    for side in range(2):
+        for t, patch in painting.patches(job, slices, side) if slices else ():
+            mask[t][patch.slices] = patch.values >= 0.5
+    return mask
+
+
+@pytest.mark.parametrize("brighten", [0, 7])
+def test_an_exact_repeat_is_followed_beyond_its_track(brighten):
+    forged, truth = scenes.with_noise(scenes.still(100, 120, 220) // 2, 0.6), np.zeros((100, 120, 220), bool)
+    for t in range(5, 45):
+        truth[t] = truth[t + 50] = np.hypot(*(np.indices((120, 220)) - np.reshape((60, 15 + 3 * t), (2, 1, 1)))) < 20
+        forged[t + 50][truth[t]] = forged[t][truth[t]] + brighten
+    assert scenes.f_measure(outlined(forged, track_in_place(range(20, 30), 50)), truth) > 0.97
+
+
+def test_a_block_that_a_codec_never_sent_again_is_no_exact_repeat():
+    frames = scenes.with_noise(scenes.still(100, 120, 220))
+    frames[:, 40:80, 70:110] = frames[0, 40:80, 70:110]
+    assert not outlined(frames, track_in_place(range(20, 30), 50)).any()
+
+
+@pytest.mark.parametrize("from_source", [False, True])
+def test_a_turned_copy_is_compared_on_its_own_pixels(from_source):
+    scene = scenes.texture((12, 120, 220), blur=(1, 0.8, 0.8))
+    forged, _ = scenes.paste(scene, range(6), range(6, 12), (60, 50), (60, 160), 30, angle=30)
+    sides = [poses.similarity(60.0, 50.0, 1.0, 0.0), poses.similarity(60.0, 160.0, 1.0, np.radians(-30))]
+    track = Track(np.arange(6)[:, None] + (0, 6), np.array([sides] * 6), np.full((6, 2), 30.0), 1, False)
+    found, exchanged = resampling.copy_first(naive.job_for(forged).frames, track if from_source else track.swapped())
+    assert exchanged == from_source
+    np.testing.assert_allclose(found.poses[0, 0], [(1, 0, 60), (0, 1, 160)], atol=1e-9)
+    np.testing.assert_allclose(found.radii, 30)
+
+
+def test_nothing_is_marked_whose_partner_is_outside_the_frame():
+    sides = np.array([np.eye(3)] * 2)
+    sides[1, 1, 2] = 70
+    kept = masks._in_view(np.ones((40, 50)), sides, (80, 100)) > 0
+    assert kept[:, :30].all()
+    assert not kept[:, 32:].any()

@@ -20,10 +20,10 @@ FALSE_ALARM_RATE = 0.02
 """Share of the untouched videos that may reach the threshold."""
 NETWORKS = 6
 """Fitted from different starts, and averaged."""
-RISING = ("recurrence", "synchrony", "same_noise", "same_change", "same_motion", "total_evidence", "second_dissolve")
+RISING = ("recurrence", "synchrony", "same_noise", "same_change", "same_motion", "second_dissolve")
 FALLING = ("over_noise", "split_screen", "look_alike", "other_cuts")
 """Measurements whose rise may only raise, or only lower, the odds."""
-_NEAR_BEST = 0.6
+_NEAR_BEST = 0.85
 """Share of the best candidate's F that another needs, to stand for the forgery too."""
 _UNTOUCHED, _BESIDE, _REPEATING = 2.0, 0.7, 0.8
 """Weights beside a forgery's: of an untouched video, of the rest of a forged one, and of a true repeat."""

@@ -25,6 +25,8 @@ _SHOTS = 5
 _LIGHT = ("none", "qf=20")
 """Deliveries of the smaller training set, beside open100's in the larger."""
 _FURTHER_EDITS = ("rigid", "healed", "plate", "rigid", "tracked", "healed", "frames")
+_HARD_EDITS = ("plate", "healed", "plate", "tracked", "plate")
+"""Those that are missed most often, and so need the most examples."""
 _TUNING_ATTACKS = ("plain", "qf=20", "crf=25", "rotate=25")
 _REWIND_TUNING = ("01", "03", "05", "07", "09")
 _SURVEYED, _LONG = 400, 140
@@ -68,7 +70,9 @@ def fold_of(scene: str) -> int:
 def _of_sample(prefix: str, sample: Sample) -> Example:
     name = "-".join([prefix, sample.video, sample.condition, "forged" if sample.forged else "pristine"])
     kind, truth = (
-        (sample.edit if prefix in ("web", "further") else prefix, sample.truth) if sample.forged else ("twin", None)
+        (sample.edit if prefix in ("web", "further", "hard") else prefix, sample.truth)
+        if sample.forged
+        else ("twin", None)
     )
     return Example(name, Path(sample.clip).stem, kind, sample.load, truth, sample.delivery or sample.condition)
 
@@ -98,12 +102,13 @@ def _forged(
 ) -> list[Example]:
     """The forgeries, and the twins of each set's first pairs."""
     sets = [
-        ("web", f"training={scenes}", count, EDITS, DELIVERIES),
-        ("light", f"training={scenes}", count // 5, EDITS, _LIGHT),
-        ("further", str(excerpts), 4 * count // 3, _FURTHER_EDITS, DELIVERIES),
+        ("web", f"training={scenes}", count, EDITS, DELIVERIES, 0.5),
+        ("light", f"training={scenes}", count // 5, EDITS, _LIGHT, 0.5),
+        ("further", str(excerpts), 4 * count // 3, _FURTHER_EDITS, DELIVERIES, 0.25),
+        ("hard", str(excerpts), count, _HARD_EDITS, DELIVERIES, 0.0),
     ]
     examples = []
-    for number, (prefix, source, pairs, edits, deliveries) in enumerate(sets):
+    for number, (prefix, source, pairs, edits, deliveries, twin_share) in enumerate(sets):
         manifest = write_training_set(
             source,
             work / prefix,
@@ -115,7 +120,7 @@ def _forged(
             progress=progress,
         )
         samples = open_dataset(f"{prefix}={manifest}").samples()[: 2 * pairs]
-        twins = islice((sample for sample in samples if not sample.forged), pairs // (4 if prefix == "further" else 2))
+        twins = islice((sample for sample in samples if not sample.forged), int(pairs * twin_share))
         examples += [_of_sample(prefix, sample) for sample in [*(one for one in samples if one.forged), *twins]]
     clips = sorted(excerpts.glob("[!.]*.avi"))
     placed = {

@@ -24,6 +24,7 @@ _STEP = 4
 """Pixels between the points at which a track is compared with the truth."""
 _RIGHT, _ON_TRUTH = 0.25, 0.4
 """A candidate is right from this F on, if this much of one of its sides is forged."""
+_STAGES = ("core", "proposals", "tracking", "measuring")
 _RIM = np.column_stack([wave(np.arange(16) * np.pi / 8) for wave in (np.sin, np.cos)])
 
 
@@ -61,10 +62,7 @@ class Measured(NamedTuple):
 def _search_hash() -> str:
     """Of the code that decides the candidates."""
     root = Path(verified.__file__).parent
-    parts = [root / "candidates.py", *(root / f"decision/{name}.py" for name in ("blocks", "ends", "features"))]
-    files = parts + [
-        file for stage in ("core", "proposals", "tracking") for file in sorted((root / stage).glob("*.py"))
-    ]
+    files = [root / "candidates.py", *(file for stage in _STAGES for file in sorted((root / stage).glob("*.py")))]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
 
 

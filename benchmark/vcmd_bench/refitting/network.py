@@ -15,11 +15,13 @@ from vcmd.verified.decision.model import squashed
 Values = NDArray[np.float32]
 
 _UNITS, _STEPS = 48, 400
-_DECAY, _NOISE = 5e-4, 0.33
+_DECAY, _NOISE = 7e-4, 0.45
 """Weight decay; and noise on the inputs, in standard deviations, which keeps the answer from hanging on one of them."""
 _CONTENDERS, _REFRESH = 3, 25
 """The best candidates of each video that the loss looks at, and the steps after which they are chosen again."""
 _RATE = 0.02
+_TRACELESS = 0.03
+"""Share of the forged videos whose right candidate is so by chance, and shows nothing to learn from."""
 
 
 class Bag(NamedTuple):
@@ -38,7 +40,9 @@ def _gradients(
     units = np.maximum(values @ hidden + bias, 0)
     odds, starts = np.exp((units @ output + offset).clip(-30, 30)), np.searchsorted(owners, np.arange(len(labels)))
     totals = np.add.reduceat(odds, starts)
-    errors = ((totals / (1 + totals) - labels) * shares / totals)[owners] * odds
+    chances = totals / (1 + totals)
+    trust = 1 - labels * _TRACELESS / (chances + _TRACELESS)
+    errors = ((chances - labels) * trust * shares / totals)[owners] * odds
     inner = np.outer(errors, output) * (units > 0)
     return [values.T @ inner + _DECAY * hidden, inner.sum(0), units.T @ errors + _DECAY * output, errors.sum()[None]]
 

@@ -1,7 +1,6 @@
 """Fits the two networks that outline a clone."""
 
 import warnings
-import zlib
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,9 +10,10 @@ from numpy.typing import NDArray
 
 from vcmd import resources
 from vcmd.verified.decision.model import Network
-from vcmd.verified.output import masks, outlines, pixel_features, stacks
+from vcmd.verified.output import masks, outlines, pixel_features, resampling, stacks
 from vcmd_bench.refitting.examples import Example
 from vcmd_bench.refitting.measuring import job_of, measure, true_pixels
+from vcmd_bench.refitting.seeding import random_for
 
 _UNITS = 32
 _PIXELS = 2000
@@ -30,15 +30,11 @@ class Drawn(NamedTuple):
 
 def draw(example: Example, work: Path, chosen: int, first: Network | None, seed: int) -> Drawn:
     """Pixels round the ``chosen`` candidate; with their context, if the ``first`` network is given."""
-    measured, truth, random = (
-        measure(example, work),
-        example.truth and example.truth(),
-        np.random.default_rng([seed, zlib.crc32(example.name.encode())]),
-    )
+    measured, truth, random = measure(example, work), example.truth and example.truth(), random_for(example.name, seed)
     assert truth is not None
-    track = measured.tracks[chosen]
     with resources.single_threaded_libraries():
         job = job_of(example)
+        track = resampling.copy_first(job.frames, measured.tracks[chosen])[0]
         parts = stacks.windows(measured.camera, track, outlines.ROOM[0] + 0.8 * random.random())
         window = max(parts, key=lambda part: (part.within.sum(), random.random()))
         sides, poses = stacks.cut_out(job, window, not track.in_place)

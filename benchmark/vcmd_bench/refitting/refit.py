@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vcmd.verified.decision import model
-from vcmd.verified.decision.measurements import GROUPS
+from vcmd.verified.measuring.meanings import GROUPS
 from vcmd_bench.refitting import decision, pixels, trees
 from vcmd_bench.refitting.decision import Data
 from vcmd_bench.refitting.examples import Example, Progress
@@ -114,7 +114,6 @@ def refit(examples: list[Example], work: Path, seed: int, jobs: int, progress: P
         | {"located_without": dict(zip(_LEFT_OUT, ablation, strict=True))},
         "calibration": dataclasses.asdict(calibration),
         "clone": decision.fit_clone(data, INPUTS, seed),
-        "overlap": trees.fit_overlap(measured, INPUTS, seed),
         "whole_frame": trees.fit_whole_frame(measured, seed),
         "pixels": fit_pixels(data, work, seed, jobs, progress),
     }

@@ -1,11 +1,11 @@
 """Copies placed at random, of kinds that the training set has few of: hardly compressed, in place, brief or long."""
 
-import zlib
 from pathlib import Path
 
 import numpy as np
 
 from vcmd.video import open_video
+from vcmd_bench.refitting.seeding import random_for
 from vcmd_datasets.forger import Paste, Recipe
 from vcmd_datasets.forger.clips import Clip
 
@@ -18,7 +18,7 @@ _REPLAY_PIXELS = 70_000
 
 def recipe(clip: Path, seed: int, grainy: bool = False) -> Recipe:
     """One hardly compressed clone, of any size from a speck to a third of the frame. Many are in place."""
-    random = np.random.default_rng([seed, zlib.crc32(clip.name.encode())])
+    random = random_for(clip.name, seed)
     count, *shape = open_video(clip).estimated_shape
     in_place, throughout = random.random() < (0.85 if grainy else 0.55), random.random() < 0.3
     sides = (np.array(shape) * np.exp(random.uniform(np.log(0.14), np.log(0.75 if in_place else 0.46), 2))).astype(
@@ -58,7 +58,7 @@ def recipe(clip: Path, seed: int, grainy: bool = False) -> Recipe:
 
 def extreme(clip: Path, seed: int, brief: bool) -> Recipe:
     """A small, detailed region, copied for just a few frames or else for all of them. Either gives little evidence."""
-    random, video = np.random.default_rng([seed, brief, zlib.crc32(clip.name.encode())]), open_video(clip)
+    random, video = random_for(clip.name, seed, brief), open_video(clip)
     count, *shape = video.estimated_shape
     length = int(random.integers(3, 9)) if brief else count
     source, copy = random.integers(count - length + 1, size=2).tolist()
@@ -81,7 +81,7 @@ def extreme(clip: Path, seed: int, brief: bool) -> Recipe:
 
 def replay(clip: Clip, seed: int, number: int) -> Recipe:
     """A long, small video from a still camera, in which a region shows what it showed at another time."""
-    random = np.random.default_rng([seed, number, zlib.crc32(clip.path.name.encode())])
+    random = random_for(clip.path.name, seed, number)
     count, ratio = min(clip.shape[0], int(random.integers(200, 400))), np.sqrt(_REPLAY_PIXELS / np.prod(clip.shape[1:]))
     shape = 2 * (min(ratio, 1) * np.array(clip.shape[1:]) / 2).astype(int)
     sides = (shape * random.uniform(0.2, 1, 2) ** 1.5).clip(24, 0.9 * shape).astype(int)

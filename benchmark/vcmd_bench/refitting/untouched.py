@@ -1,6 +1,5 @@
 """Untouched videos to learn false alarms from: excerpts as found, as delivered, and with innocent processing."""
 
-import zlib
 from itertools import islice
 from pathlib import Path
 
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 
 from vcmd.video import open_video, read_video, write_video
 from vcmd_bench.refitting.negatives import NEGATIVES
+from vcmd_bench.refitting.seeding import random_for
 from vcmd_datasets.attacks import parse_delivery
 from vcmd_datasets.processing import process
 from vcmd_datasets.storage import atomic_path
@@ -19,10 +19,6 @@ _FRAME_PIXELS = (70e3, 170e3)
 _FRAMES = (60, 110)
 _LATEST_START = 120
 """Frames are decoded in order, so a later excerpt would cost more."""
-
-
-def _random(clip: Path, seed: int) -> np.random.Generator:
-    return np.random.default_rng([seed, zlib.crc32(clip.name.encode())])
 
 
 def _excerpt(clip: Path, random: np.random.Generator) -> NDArray[np.uint8]:
@@ -43,7 +39,7 @@ def lossless_excerpts(clips: list[Path], seed: int, folder: Path) -> None:
     for clip in clips:
         if not (file := folder / f"{clip.stem}.avi").exists():
             with atomic_path(file) as partial:
-                write_video(partial, _excerpt(clip, _random(clip, seed)), 30)
+                write_video(partial, _excerpt(clip, random_for(clip.name, seed)), 30)
 
 
 def kinds(number: int) -> list[str]:
@@ -63,7 +59,7 @@ def variants(clip: Path, number: int, seed: int, folder: Path) -> dict[str, Path
     files = {kind: folder / f"{clip.stem}-{kind}.mkv" for kind in kinds(number)}
     if all(file.exists() for file in files.values()):
         return files
-    random = _random(clip, seed)
+    random = random_for(clip.name, seed)
     frames = _excerpt(clip, random)
     for kind, file in files.items():
         _deliver(NEGATIVES[kind](frames, random) if kind in NEGATIVES else frames, random, seed, file)
@@ -74,14 +70,14 @@ def montage(excerpts: list[Path], seed: int, folder: Path) -> Path:
     """Excerpts of different scenes, one after another."""
     if not (file := folder / f"{excerpts[0].stem}-montage.mkv").exists():
         frames = [cv2.resize(frame, (384, 256)) for excerpt in excerpts for frame in read_video(excerpt)]
-        _deliver(np.array(frames), _random(excerpts[0], seed), seed, file)
+        _deliver(np.array(frames), random_for(excerpts[0].name, seed), seed, file)
     return file
 
 
 def branded(excerpt: Path, seed: int, folder: Path) -> Path:
     """An excerpt with one still logo in two of its corners. Some are lossless."""
     if not (file := folder / f"{excerpt.stem}-branded.mkv").exists():
-        random, frames = _random(excerpt, seed), read_video(excerpt).copy()
+        random, frames = random_for(excerpt.name, seed), read_video(excerpt).copy()
         height, width, inset = (int(random.integers(*limits)) for limits in ((24, 48), (28, 60), (6, 24)))
         logo = cv2.resize(frames[0], (width, height), interpolation=cv2.INTER_AREA)
         top = int(random.choice([inset, inset, frames.shape[1] - inset - height]))
@@ -98,7 +94,7 @@ def branded(excerpt: Path, seed: int, folder: Path) -> Path:
 def short_groups(excerpt: Path, seed: int, folder: Path) -> Path:
     """An excerpt, or its first frame as a still, with a key frame about every half second, as discs have."""
     if not (file := folder / f"{excerpt.stem}-short_groups.mkv").exists():
-        random, frames = _random(excerpt, seed), read_video(excerpt)
+        random, frames = random_for(excerpt.name, seed), read_video(excerpt)
         codec = str(random.choice(["mpeg2video", "mpeg4", "libx264"]))
         options = {
             "g": str(random.choice([10, 12, 15, 30])),
@@ -115,7 +111,7 @@ def grainy(excerpt: Path, seed: int, folder: Path) -> Path:
     """An excerpt with the sensor noise that its compression took away. Some are made of their first frame alone."""
     folder.mkdir(exist_ok=True)
     if not (file := folder / excerpt.name).exists():
-        random, frames = _random(excerpt, seed), read_video(excerpt)
+        random, frames = random_for(excerpt.name, seed), read_video(excerpt)
         noise = random.standard_normal(frames.shape, np.float32) * np.float32(random.uniform(0.6, 2.5))
         with atomic_path(file) as partial:
             write_video(

@@ -5,8 +5,8 @@ from vcmd.scratch import Scratch
 from vcmd.verified.core import motion as motions
 from vcmd.verified.core.motion import Motion
 from vcmd.verified.core.types import Track
-from vcmd.verified.decision import features
-from vcmd.verified.decision.measurements import MEANINGS
+from vcmd.verified.measuring import features, rivals
+from vcmd.verified.measuring.meanings import MEANINGS
 from vcmd.verified.parameters import Parameters
 from vcmd.verified.proposals import cuts, lag_correlation, seeds
 from vcmd.verified.tracking import initialize
@@ -37,5 +37,5 @@ def find(job: Job, parameters: Parameters) -> tuple[Motion, list[tuple[Track, di
     ]
     with job.phase("postprocessing"):
         measured = list(filter(None, job.map(lambda track: features.describe(frames, motion, track), wanted, 0.15)))
-        features.with_rivals(measured)
+        rivals.add(measured)
     return motion, [(track, {name: row[name] for name in MEANINGS}) for track, row in measured]

@@ -6,9 +6,9 @@ from typing import Annotated
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
-from vcmd.verified.decision.measurements import MEANINGS
+from vcmd.verified.measuring.meanings import MEANINGS
 
-VERSION = 3
+VERSION = 4
 EVIDENCE = MEANINGS
 
 _Ratio = Annotated[float, Field(gt=1)]

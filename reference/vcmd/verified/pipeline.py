@@ -31,19 +31,9 @@ def judge(measured: list[tuple[Track, dict[str, float]]], model: Model, megapixe
     measured = [(track, features) for track, features in measured if not features["split_screen"]]
     rows = [features for _, features in measured]
     scores = model.calibration.score(model.clone.predict(rows), megapixels).tolist()
-    answers = zip(
-        measured, scores, model.overlap.predict(rows).tolist(), model.whole_frame.predict(rows).tolist(), strict=True
-    )
     return [
-        Finding(
-            track,
-            features,
-            score,
-            overlap,
-            features["one_sided"] > _TELLING_CUTS or not track.rate,
-            track.in_place and odds > 0,
-        )
-        for (track, features), score, overlap, odds in answers
+        Finding(track, row, score, row["one_sided"] > _TELLING_CUTS or not track.rate, track.in_place and odds > 0)
+        for (track, row), score, odds in zip(measured, scores, model.whole_frame.predict(rows).tolist(), strict=True)
     ]
 
 

@@ -71,6 +71,11 @@ class Track:
         """Whether both sides are at one place on the screen."""
         return bool(np.abs(self.poses[:, 0, :, 2] - self.poses[:, 1, :, 2]).mean() <= 2)
 
+    @property
+    def line(self) -> Line:
+        """The line on which most of its steps lie."""
+        return Line(self.rate, int(np.median(self.frames[:, 1] - self.rate * self.frames[:, 0])))
+
     def swapped(self) -> "Track":
         """With near and far exchanged."""
         return replace(self, frames=self.frames[:, ::-1], poses=self.poses[:, ::-1])[:: self.rate or 1]
@@ -90,14 +95,10 @@ class Track:
 
 
 class Finding(NamedTuple):
-    """A track with its measurements, its score, and the F that its ellipses are expected to reach if it is a clone.
-
-    If ``copy_is_near`` is false, the copy is not known.
-    """
+    """A track with its measurements and its score. If ``copy_is_near`` is false, the copy is not known."""
 
     track: Track
     features: dict[str, float]
     score: float
-    overlap: float
     copy_is_near: bool
     whole_frames: bool

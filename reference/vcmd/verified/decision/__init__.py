@@ -1,1 +1,1 @@
-"""Which tracks are clones: their measurements, the model, and the choice among overlapping ones."""
+"""Which tracks are clones: the model, and the choice among overlapping ones."""

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from vcmd.errors import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 PACKAGED = Path(__file__).with_name("weights.json")
 _LINEAR = 3.0
 _LOGITS_PER_DOUBLING = 2.0
@@ -122,11 +122,10 @@ class Calibration:
 
 
 class Model(NamedTuple):
-    """The log odds that a track is a clone; how well it covers it; whether it is of whole frames; and its pixels."""
+    """The log odds that a track is a clone; whether it is of whole frames; and its pixels."""
 
     clone: Classifier
     calibration: Calibration
-    overlap: Trees
     whole_frame: Trees
     pixels: tuple[Network, ...]
 
@@ -141,8 +140,7 @@ def parse(stored: dict[str, Any]) -> Model:
     """The model in the content of a weights file."""
     networks = map(network_of, stored["pixels"])
     calibration = Calibration(**stored["calibration"])
-    overlap, whole_frame = (Trees.parse(stored[name]) for name in ("overlap", "whole_frame"))
-    return Model(Classifier.parse(stored["clone"]), calibration, overlap, whole_frame, tuple(networks))
+    return Model(Classifier.parse(stored["clone"]), calibration, Trees.parse(stored["whole_frame"]), tuple(networks))
 
 
 @cache

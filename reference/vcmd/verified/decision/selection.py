@@ -8,10 +8,6 @@ from vcmd.verified.core.types import Finding, Track
 
 _COVERED = 0.5
 """Share of a side's steps that lie in a better finding, from which it is the same thing again."""
-_ALTERNATIVE = 0.25
-"""Share of a score that another candidate on the same copy needs in order to be drawn in its place."""
-_BETTER = 0.04
-"""By how much more of the clone it must be expected to cover."""
 _GAP = 12
 """Frames across which two parts of a clone are joined."""
 
@@ -55,18 +51,6 @@ def _continued(first: Track, second: Track) -> Track | None:
     return None
 
 
-def _best_drawn(finding: Finding, others: list[Finding]) -> Finding:
-    """Of the candidates on the same copy, the one that is likely to cover it best, with this one's score."""
-    same = [
-        other
-        for other in others
-        if other.overlap > finding.overlap + _BETTER
-        and other.score > _ALTERNATIVE * min(finding.score, 2.0)
-        and max(_covered(other.track, 0, [finding], (0, 1)), _covered(finding.track, 0, [other], (0, 1))) >= _COVERED
-    ]
-    return max([finding, *same], key=lambda one: one.overlap)._replace(score=finding.score)
-
-
 def _shares_a_cut(track: Track, others: list[Finding]) -> bool:
     ends = np.concatenate([np.zeros(0), *(other.track.frames[[0, -1]].ravel() for other in others)])
     return bool((np.abs(ends[:, None] - track.frames[[0, -1], 0]) <= _GAP / 2).any())
@@ -75,9 +59,7 @@ def _shares_a_cut(track: Track, others: list[Finding]) -> bool:
 def distinct(findings: list[Finding], threshold: float) -> list[Finding]:
     """One finding for each clone that reaches the threshold, with its parts joined. Strongest first."""
     kept: list[Finding] = []
-    fair = [one for one in findings if one.score > _ALTERNATIVE * min(threshold, 2.0)]
-    for passed in sorted((one for one in findings if one.score >= threshold), key=lambda one: -one.score):
-        finding = _best_drawn(passed, fair)
+    for finding in sorted((one for one in findings if one.score >= threshold), key=lambda one: -one.score):
         track = finding.track
         joins = ((number, _continued(old.track, track)) for number, old in enumerate(kept))
         number, joined = next((join for join in joins if join[1] is not None), (0, None))

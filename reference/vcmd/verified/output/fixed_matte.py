@@ -15,7 +15,7 @@ from scipy import ndimage
 from vcmd.verified.core.patch_alignment import Image
 from vcmd.verified.core.runs import best_span
 from vcmd.verified.core.types import MIN_LAG, Line, Track
-from vcmd.verified.output.shapes import Region, convex_hull
+from vcmd.verified.output.shapes import Region, convex_hull, swept
 
 Plane = NDArray[np.float32]
 
@@ -136,24 +136,16 @@ def _region(sums: Plane) -> Region:
     return np.asarray((masses > 0.04 * masses.max())[labels])
 
 
-def _swept(track: Track, shape: tuple[int, ...]) -> Region:
-    region = np.zeros(shape, np.uint8)
-    for centre, radii in np.rint(np.stack([track.poses[:, 0, ::-1, 2], track.radii[:, ::-1]], 1) / 2).astype(int):
-        cv2.ellipse(region, centre.tolist(), radii.tolist(), 0, 0, 360, (1,), -1)
-    return region > 0
-
-
 def locate(frames: Image, track: Track) -> Matte | None:
     """The frames and the region, each estimated from the other in turn. None unless they show a still, solid region."""
     if not (track.rate and track.keeps_its_place):
         return None
-    near = track.frames[:, 0]
-    line = Line(track.rate, int(np.median(track.frames[:, 1] - track.rate * near)))
+    near, line = track.frames[:, 0], track.line
     steps = np.arange(max(0, near.min() - _REACH), min(len(frames) - 1, near.max() + _REACH))
     far, way = line.partners(np.array([steps, steps + 1])), np.sign(np.diff(track.frames[len(track) // 2]))
     steps = steps[((far >= 0) & (far < len(frames)) & ((far - steps) * way >= MIN_LAG)).all(axis=0)]
     changes = _Changes(frames, line)
-    region = _swept(track, changes.picture(0).shape)
+    region = swept(track, changes.picture(0).shape, 2)
     for _ in range(3):
         if not len(run := _run(changes, steps, region)) or not (region := _region(sums := _sums(changes, run))).any():
             return None

@@ -79,6 +79,16 @@ def _without_strays(values: Planes) -> Planes:
     return np.asarray(values * (near & (values >= _FAINT) & (kept | (labels == 0))))
 
 
+def _in_view(values: Planes, poses: NDArray[np.float64], shape: tuple[int, int]) -> NDArray[np.float16]:
+    """One step's map, less what lies well outside the frame on either side. Nothing was copied from there."""
+    rows, columns = np.ogrid[: values.shape[0], : values.shape[1]]
+    for (down, across, start), side in zip(poses[:, :2].reshape(4, 3), shape * 2, strict=True):
+        slack, reaches = abs(down) + abs(across), np.array([down * len(rows), across * columns.size])
+        if start + reaches.clip(max=0).sum() < -slack or start + reaches.clip(0).sum() > side + slack:
+            values = values * (np.abs(start + down * rows + across * columns - (side - 1) / 2) < side / 2 + slack)
+    return values.astype(np.float16)
+
+
 def grid_poses(poses: NDArray[np.float64], window: Window) -> NDArray[np.float64]:
     """Poses that start from the corner of the maps' grid."""
     corner = np.eye(3)
@@ -102,7 +112,7 @@ def outline(job: Job, track: Track, window: Window, networks: tuple[Network, ...
     poses = grid_poses(poses, window)
     if len(networks) > 1 and (fine := edges.sharpen(job, sides, values, window.within, track.in_place)) is not None:
         values, poses = fine, poses @ np.linalg.inv(POOLING)
-    stored = job.each(lambda step: values[step].astype(np.float16), len(values))
+    stored = job.each(lambda step: _in_view(values[step], poses[step], job.source.view.shape), len(values))
     return [
         Slice(tuple(window.frames[step].tolist()), poses[step], stored[step], float(matches[step]))
         for step in range(len(values))[window.wanted]

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from vcmd.job import Job
 from vcmd.verified.core.types import Finding
 from vcmd.verified.decision.model import Network
-from vcmd.verified.output import edges, fixed_matte, masks, painting, stacks, whole_frames
+from vcmd.verified.output import edges, exact_repeats, fixed_matte, masks, painting, resampling, stacks, whole_frames
 from vcmd.verified.output.fixed_matte import Matte
 from vcmd.verified.output.masks import Slice
 
@@ -19,14 +19,17 @@ _COVERED = 0.85
 
 
 def _along_track(job: Job, camera: NDArray[np.float64], finding: Finding, networks: tuple[Network, ...]) -> list[Slice]:
+    track, exchanged = resampling.copy_first(job.frames, finding.track)
     for room in ROOM:
-        windows = stacks.windows(camera, finding.track, room)
-        slices = [one for window in windows for one in masks.outline(job, finding.track, window, networks)]
+        windows = stacks.windows(camera, track, room)
+        slices = [one for window in windows for one in masks.outline(job, track, window, networks)]
         slices = masks.solid(job, slices)
         if not (slices and masks.touches_edge(slices)):
             break
-    if finding.track.in_place and finding.features["cut"] < _VISIBLE_CUT:
-        return [one for one in slices if one.frames[0] in finding.track.frames[:, 0]]
+    if track.in_place and finding.features["cut"] < _VISIBLE_CUT:
+        return [one for one in slices if one.frames[0] in track.frames[:, 0]]
+    if exchanged:
+        return [one._replace(frames=one.frames[::-1], poses=one.poses[::-1]) for one in slices[:: track.rate]]
     return slices
 
 
@@ -63,5 +66,7 @@ def outline(job: Job, camera: NDArray[np.float64], finding: Finding, networks: t
     matte = fixed_matte.locate(job.frames, finding.track)
     if finding.whole_frames and not (matte and matte.confined):
         return whole_frames.slices(job.frames, finding.track)
+    if exact := exact_repeats.outline(job, finding.track):
+        return exact
     slices, still = _along_track(job, camera, finding, networks), _of_matte(job, matte) if matte else []
     return still if still and not _covers(slices, still, job.source.view.shape) else slices

@@ -4,7 +4,6 @@ Each table sorts the keypoints by the signs of fixed random projections and comp
 tables hash the moments, for copies that are upright; the others hash their invariants, for those turned or mirrored.
 """
 
-from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -154,23 +153,14 @@ def match(job: Job, points: Keypoints, motion: Motion, tables: tuple[int, int], 
     centres = np.array([sample[side].sum(axis=0) / max(1, side.sum()) for side in (~dark, dark)], np.float32)
     tasks = [slice(span.start, span.stop) for span in spans(range(count), _TASK)]
     halves = [0] * tables[0] + [WIDTH] * tables[1]
-    keys = np.empty((2, count), np.uint64)
-
-    def hashing(number: int) -> list[Callable[[], None]]:
+    scans: list[partial[None]] = []
+    for number, half in enumerate(halves):
         rotation = np.linalg.qr(np.random.default_rng(number).normal(size=(2 * LANES,) * 2))[0]
-        half, planes = halves[number], np.ascontiguousarray(rotation[:MOMENTS], np.float32)
-        bias, out = -centres[:, half : half + MOMENTS] @ planes, keys[number % 2]
-        return [partial(_hash, points.descriptors, task.start, half, planes, bias, out[task]) for task in tasks]
-
-    def scanning(number: int) -> list[Callable[[], None]]:
-        table = keys[number % 2]
-        return [partial(_scan, points, motion, table[task], halves[number], min_lag, matches) for task in tasks]
-
-    # A sort takes one thread, so the table before it is scanned meanwhile.
-    for number in range(len(halves) + 1):
-        steps = scanning(number - 1) if number else []
-        if number < len(halves):
-            job.together(*hashing(number))
-            steps.insert(0, keys[number % 2].sort)
-        job.map(lambda step: step(), steps, share / (len(halves) + 1))
+        planes, keys = np.ascontiguousarray(rotation[:MOMENTS], np.float32), np.empty(count, np.uint64)
+        bias = -centres[:, half : half + MOMENTS] @ planes
+        job.together(*(partial(_hash, points.descriptors, at.start, half, planes, bias, keys[at]) for at in tasks))
+        job.together(keys.sort, *scans)  # a sort takes one thread, so the table before it is scanned meanwhile
+        scans = [partial(_scan, points, motion, keys[task], half, min_lag, matches) for task in tasks]
+        job.advance(share / len(halves))
+    job.together(*scans)
     return matches

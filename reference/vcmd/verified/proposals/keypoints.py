@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from vcmd import zernike
 from vcmd.jit import kernel
-from vcmd.verified.core.motion import CELL, Motion, advect, flow_at
+from vcmd.verified.core.motion import CELL, Motion, advect, flow_at, widened
 from vcmd.verified.core.patch_alignment import Image
 from vcmd.verified.core.poses import apply
 from vcmd.verified.proposals.descriptors import CONTRAST, WIDTH, describe, distance, filter_bank
@@ -37,6 +37,10 @@ _MAX_ELONGATION = 14.0
 _MARGIN = zernike.DIAMETER // 2 + 1
 _UNCHANGED = 0.02
 """Descriptor distance below which a point looks as it did."""
+_BRIEF = 7
+"""Frames. A copy that lasts no longer may have no pair of frames among those taken, so all of its own are taken too."""
+_CUT = 1.0
+"""`Motion.jump`, less that of most of the frame, from which such a copy may begin or end."""
 _BLOCK = 32
 """Pixels: the side of the squares within which keypoints compete."""
 
@@ -145,22 +149,46 @@ def _add_frame(
     return count
 
 
+def _between_cuts(motion: Motion, chunk: range) -> NDArray[np.bool_]:
+    """``(frames, rows, columns)``: the cells that have a local cut, or an end of the video, just before and after."""
+    steps = np.arange(chunk.start - _BRIEF, chunk.stop + _BRIEF - 1)
+    jump = motion.jump[steps.clip(0, len(motion.jump) - 1)]
+    usual = np.sort(jump.reshape(len(jump), -1))[:, int(0.8 * jump[0].size), None, None]
+    cuts = widened(jump - usual) > _CUT
+    cuts[(steps == -1) | (steps == len(motion.jump) - 1)] = True
+    cuts[(steps < -1) | (steps >= len(motion.jump))] = False
+    windows = np.lib.stride_tricks.sliding_window_view(cuts, _BRIEF, axis=0)
+    since, until = (
+        np.where(part.any(axis=-1), part.argmax(axis=-1), _BRIEF)
+        for part in (windows[: len(chunk), ..., ::-1], windows[_BRIEF:])
+    )
+    return np.asarray(since + until < _BRIEF)
+
+
 def extract(frames: Image, chunk: range, motion: Motion, scene: NDArray[np.float64], levels: int) -> Keypoints:
     """The keypoints of at most `CHUNK` frames, at the first ``levels`` of `LEVELS`."""
     room = sum(int(frames[0].size / scale**2 / (2 * _SPACING + 1) ** 2) * 2 * len(taken) for scale, taken in LEVELS)
     out, count = Keypoints(np.empty((room, 2 * WIDTH), np.int8), np.empty((room, 8), np.float32)), 0
     fine, coarse = (cv2.getGaussianKernel(2 * round(2.5 * sigma) + 1, sigma, cv2.CV_32F) for sigma in _BAND)
     window = np.ones((2 * _SPACING + 1,) * 2, np.uint8)
+
+    def found_in(t: int, scale: float) -> tuple[Image, NDArray[np.float64]]:
+        image = frames[t] if scale == 1 else cv2.resize(frames[t], None, None, 1 / scale, 1 / scale)
+        image.flags.writeable = False
+        values = image.astype(np.float32)
+        band = cv2.absdiff(cv2.sepFilter2D(values, -1, fine, fine), cv2.sepFilter2D(values, -1, coarse, coarse))
+        return image, _extrema(np.asarray(band, np.float32), np.asarray(cv2.dilate(band, window), np.float32))
+
     for scale, taken in LEVELS[:levels]:
         seen = np.full((2, *(int(side / scale) // 4 + 1 for side in frames.shape[1:])), -1, np.int32)
         chosen = [t for t in chunk if t % 8 in taken]
         for times in zip(chosen[:1] + chosen, chosen, strict=False):
-            t = times[1]
-            image = frames[t] if scale == 1 else cv2.resize(frames[t], None, None, 1 / scale, 1 / scale)
-            image.flags.writeable = False
-            values = image.astype(np.float32)
-            band = cv2.absdiff(cv2.sepFilter2D(values, -1, fine, fine), cv2.sepFilter2D(values, -1, coarse, coarse))
-            points = _extrema(np.asarray(band, np.float32), np.asarray(cv2.dilate(band, window), np.float32))
-            count = _add_frame(image, points, filter_bank(), motion, scene, times, scale, seen, out, count)
+            count = _add_frame(*found_in(times[1], scale), filter_bank(), motion, scene, times, scale, seen, out, count)
             seen[0], seen[1] = seen[1], -1
+    unseen = np.full((2, *(side // 4 + 1 for side in frames.shape[1:])), -1, np.int32)
+    for t, cells in zip(chunk, _between_cuts(motion, chunk), strict=True):
+        if t % 8 not in LEVELS[0][1] and cells.any():
+            image, points = found_in(t, 1.0)
+            points = points[cells[*(points // CELL).astype(np.intp).T]]
+            count = _add_frame(image, points, filter_bank(), motion, scene, (t, t), 1.0, unseen, out, count)
     return Keypoints(out.descriptors[:count], out.places[:count])

@@ -31,18 +31,21 @@ _INDEXED = 10
 _PROBED = (6, 2)
 """Matches of each block whose pixels are compared: from within its window, and from the index."""
 _PROBE_SIDE = 24
-_PROBE_WEIGHTS = np.array([0.4, 0.25, 0.4, -1.0, 1.0, 2.5, 0.8, -0.35])
+_PROBE_WEIGHTS = np.array([0.35, 0.7, -0.55, 1.9, 1.7, 0.9, -0.2, 1.8])
 """Rounded from a logistic fit on the training set. They only decide what is looked at first.
 
-They weigh: cornerness over residual in a large and a small patch; the match of its cells; the match of a rival; the
-distance from where the camera and the flow carry the patch; a cut on its way; and a turn or a change of size.
+They weigh: cornerness over residual in a small patch; the match of a larger one's cells; the match of a rival; the
+distances from where the camera and the flow carry the patch; a cut on its way; a turn or a change of size; and how
+many other matches agree.
 """
+_NEIGHBOURS = 24.0
+"""Pixels within which other matches speak for a probe."""
 _APART = 32.0
 """Pixels from which two places are no likelier to be one."""
 _PIXELS_PER_SEED = 6000
 """Of one frame, for each region that is grown in a chunk."""
 _LARGE = 2500.0
-"""Pixels of area that rank highest. What is much larger is mostly the whole scene, seen again."""
+"""Pixels of area from which the rank falls. What is much larger is mostly the whole scene, seen again."""
 
 
 @kernel
@@ -98,13 +101,27 @@ def _probe(
         else:  # a pattern repeats at the opposite offset too
             opposite = placed(window, a[Y] + dy, a[X] + dx)
             rival = align(near, cut(frames[t], opposite, 16), frames[t], opposite, 2, 1)[1]
-        facts[n, 0] = min(np.log((cornerness(fixed) + FLOOR) / (residual(fixed, moving) + FLOOR)), 6.0)
-        facts[n, 1] = min(np.log((cornerness(near) + FLOOR) / (residual(near, far) + FLOOR)), 6.0)
-        facts[n, 2], facts[n, 3] = min(cells.mean(), 6.0), match(near, rival)
-        facts[n, 4], facts[n, 5] = np.log((1 + gaps[0]) / (1 + _APART)), np.log((1 + gaps[1]) / (1 + _APART))
-        facts[n, 6] = max(_greatest_jump(motion, a), _greatest_jump(motion, b))
-        facts[n, 7] = np.log(1 + 200 * (abs(matrix[0, 0] - 1) + abs(matrix[0, 1]) + abs(matrix[1, 1] - 1)))
+        facts[n, 0] = min(np.log((cornerness(near) + FLOOR) / (residual(near, far) + FLOOR)), 6.0)
+        facts[n, 1], facts[n, 2] = min(cells.mean(), 6.0), match(near, rival)
+        facts[n, 3], facts[n, 4] = np.log((1 + gaps[0]) / (1 + _APART)), np.log((1 + gaps[1]) / (1 + _APART))
+        facts[n, 5] = max(_greatest_jump(motion, a), _greatest_jump(motion, b))
+        facts[n, 6] = np.log(1 + 200 * (abs(matrix[0, 0] - 1) + abs(matrix[0, 1]) + abs(matrix[1, 1] - 1)))
     return matrices, facts
+
+
+@kernel
+def _inliers(probes: NDArray[np.void], near: NDArray[np.float32], far: NDArray[np.float32]) -> NDArray[np.float64]:
+    """For each probe, how many matches round it its matrix explains. ``near`` and ``far`` are in order of near rows."""
+    counts = np.zeros(len(probes))
+    for n in range(len(probes)):
+        y, x, matrix = probes[n].point[0], probes[n].point[1], probes[n].matrix
+        for k in range(np.searchsorted(near[:, Y], y - _NEIGHBOURS), len(near)):
+            if near[k, Y] > y + _NEIGHBOURS:
+                break
+            if abs(near[k, X] - x) < _NEIGHBOURS:
+                to_y, to_x = apply(matrix, float(near[k, Y]), float(near[k, X]))
+                counts[n] += (to_y - far[k, Y]) ** 2 + (to_x - far[k, X]) ** 2 < 9
+    return counts
 
 
 @kernel
@@ -130,7 +147,7 @@ def _grow_seeds(frames: Image, probes: NDArray[np.void], limit: int) -> int:
             for k in range(6):
                 seed.region[k], seed.matrix[k // 3, k % 3] = region[k], matrix[k // 3, k % 3]
             size, fullness = np.log(region[4] / _LARGE), np.log(region[4] / (np.pi * region[2] * region[3]))
-            seed.rank += min(0.45 * size, -1.3 * size) + 2 * fullness
+            seed.rank += 2.2 * fullness - 1.4 * max(size, 0.0)
             count += 1
     return count
 
@@ -142,15 +159,17 @@ def _from_matches(
     near = np.arange(rows.start, rows.stop)
     times = points.places[near, T], points.places[matches.partners[near], T]
     wanted = np.any([(job.section.start <= t) & (t < job.section.stop) for t in times], axis=0)
-    near = points.best_of_blocks(
-        matches.distances, near[wanted & (matches.distances[near] < hashing.MAX_DISTANCE)], probed
-    )
+    matched = near[wanted & (matches.distances[near] < hashing.MAX_DISTANCE)]
+    near = points.best_of_blocks(matches.distances, matched, probed)
     pairs = np.column_stack([near, matches.partners[near]])
     probes = np.zeros(len(pairs), SEED)
     probes["frames"], probes["point"] = points.places[pairs, T], points.places[near, Y : X + 1]
     probes["matrix"], facts = _probe(job.frames, motion, points, pairs)
+    probes, facts = probes[alike := np.isfinite(facts[:, 0])], facts[alike]
+    matched = matched[np.argsort(points.places[matched, Y], kind="stable")]
+    facts[:, -1] = np.log1p(_inliers(probes, points.places[matched], points.places[matches.partners[matched]]))
     probes["rank"] = facts @ _PROBE_WEIGHTS
-    probes = probes[np.argsort(-probes["rank"], kind="stable")[: np.isfinite(probes["rank"]).sum()]]
+    probes = probes[np.argsort(-probes["rank"], kind="stable")]
     return probes[: _grow_seeds(job.frames, probes, 8 + probed * job.frames[0].size // (_PROBED[0] * _PIXELS_PER_SEED))]
 
 

@@ -30,9 +30,9 @@ _MAX_STEPS = 250
 """To either side of a seed. A longer clone is found in parts, so that no track costs more than so much."""
 _SEGMENT = 128
 """Frames whose seeds compete."""
-_CHOICES, _BATCH = (2, 1, 1, 1), 4
+_CHOICES, _BATCH = (2, 1, 1, 1, 1), 4
 """Timings tried in each round, and seeds in a round. It is fixed, so that threads cannot change the result."""
-_MIN_RANK = -2.5
+_MIN_RANK = -0.5
 _RETRY = 0.4
 """By which the seeds of a neighbourhood fall in rank each time that one of them is tried."""
 _MOVER_RADIUS = 20.0

@@ -15,6 +15,8 @@ _GROW_EVERY = 6
 _LOST, _BLANK = 2, 20
 """Steps in a row that may disagree, and that may agree while showing nothing."""
 _MIN_QUALITY = 0.75
+_WHOLE = 1.5
+"""Times the product of its radii that a region must still measure to be taken for the same. An ellipse has π."""
 _APART = 8.0
 """Pixels."""
 
@@ -88,6 +90,12 @@ def walk(
         radius = np.sqrt(height * width)
         side, window = 24 if radius < 18 else 32, similarity(y, x, 1.0 if radius < 36 else 2.0, 0.0)
         quality, moved, fitted, blank = _next_match(frames, motion, pair, new, window, matrix, side)
+        if quality < level - 1.0:  # the region may move otherwise than what it shows
+            region = grow(frames[new[0]], frames[new[1]], matrix, y, x, max(height, width))
+            if region[4] > _WHOLE * height * width:
+                other = _next_match(frames, motion, new, new, placed(window, region[0], region[1]), matrix, side)
+                if other[0] > max(quality + 0.5, level - 1.0):
+                    quality, moved, fitted, blank = other
         if quality < level - 1.0 and ways[1]:  # a change of speed skips a frame, or shows one twice
             for slipped in ((new[0], new[1] - 1), (new[0], new[1] + 1)):
                 if 0 <= slipped[1] < len(frames) and step - last_slip > 2:
@@ -96,7 +104,9 @@ def walk(
                         (quality, moved, fitted, blank), new, slip = other, slipped, step
         pair, last_slip = new, slip
         if quality > min(max(_MIN_QUALITY, 0.35 * level), 1.6) or step == 0:
-            y, x, matrix, count, lost, quiet = moved[0, 2], moved[1, 2], fitted, step + 1, 0, 0
+            y, x, matrix, lost, quiet = moved[0, 2], moved[1, 2], fitted, 0, 0
+            if step != slip:  # a still source matches its copy's last frame once more, so a slip needs a sequel
+                count = step + 1
             level = quality if step == 0 else 0.85 * level + 0.15 * quality
             if step % _GROW_EVERY == 0:
                 region = grow(frames[pair[0]], frames[pair[1]], matrix, y, x, max(height, width))

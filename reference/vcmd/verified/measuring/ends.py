@@ -20,7 +20,7 @@ _FADE = 8
 _UNKNOWN_SURVIVAL = 3.0
 _SIDE = 32
 """Of the grid on which a region and its surroundings are sampled."""
-_ACROSS = np.array([-10, -4, -3, -2, -1, 0, 1, 2, 3, 4, 5, 6, _FADE])
+_ACROSS = np.array([-4, -3, -2, -1, 0, 1, 2, 3, 4, 5, 6, _FADE])
 """Frames beyond an end at which they are."""
 _ENERGY_FLOOR = 2.0
 
@@ -34,7 +34,6 @@ class _End(NamedTuple):
     abrupt: float
     survival: float
     isolated: float
-    settled: float
     dissolve: float
 
 
@@ -75,8 +74,8 @@ def _survival(frames: Image, motion: Motion, t: int, to: int, pose: Pose) -> flo
 @kernel
 def _across(
     frames: Image, motion: Motion, t: int, way: int, pose: Pose, radii: tuple[float, float]
-) -> tuple[float, float, float]:
-    """`isolated`, `settled` and `dissolve` at the end in frame ``t``. The region has these ``radii`` on the grid."""
+) -> tuple[float, float]:
+    """`isolated` and `dissolve` at the end in frame ``t``. The region has these ``radii`` on the grid."""
     views, last = np.empty((len(_ACROSS), _SIDE, _SIDE), np.float32), len(_ACROSS) - 1
     now = t
     for k in range(len(views)):
@@ -88,23 +87,22 @@ def _across(
     for i in range(_SIDE):
         for j in range(_SIDE):
             distance = ((i - _SIDE // 2) / radii[0]) ** 2 + ((j - _SIDE // 2) / radii[1]) ** 2
-            whole = views[last, i, j] - views[1, i, j]
+            whole = views[last, i, j] - views[0, i, j]
             if distance > 1.25**2:
                 ring, outside = ring + whole * whole, outside + 1
             elif distance < 0.9**2:
                 inside += 1
                 for k in range(len(views)):
-                    change = views[k, i, j] - views[1, i, j]
+                    change = views[k, i, j] - views[0, i, j]
                     squares[k], products[k] = squares[k] + change * change, products[k] + change * whole
     floor, step, dissolve = _ENERGY_FLOOR * inside, squares[last], 0.0
-    for k in range(2, last):
+    for k in range(1, last):
         share = min(max(products[k] / (step + 1), 0.0), 1.0)
         mixed = squares[k] - 2 * share * products[k] + share * share * step
         dissolve = max(
             dissolve, np.log((min(squares[k], squares[k] - 2 * products[k] + step) + floor) / (mixed + floor))
         )
-    isolated = np.log((step / inside + _ENERGY_FLOOR) / (ring / outside + _ENERGY_FLOOR))
-    return isolated, np.log((step + floor) / (squares[0] + floor)), dissolve
+    return np.log((step / inside + _ENERGY_FLOOR) / (ring / outside + _ENERGY_FLOOR)), dissolve
 
 
 @kernel
@@ -149,7 +147,7 @@ def measure(frames: Image, motion: Motion, track: Track, side: int) -> dict[str,
                     *_across(frames, motion, t, way, poses[step] * (*pitch, 1), tuple(radii / pitch)),
                 )
             )
-    both = found or [_End(0.0, 0.0, 0.0, 0.0, _UNKNOWN_SURVIVAL, 0.0, 0.0, 0.0)]
+    both = found or [_End(0.0, 0.0, 0.0, 0.0, _UNKNOWN_SURVIVAL, 0.0, 0.0)]
     least, most = (_End(*map(choose, zip(*both, strict=True))) for choose in (min, max))
     values = {
         "open_ends": 2 - len(found),
@@ -158,19 +156,37 @@ def measure(frames: Image, motion: Motion, track: Track, side: int) -> dict[str,
         "dissolve": most.dissolve,
         "second_dissolve": least.dissolve * (len(found) == 2),
         "isolated": most.isolated,
-        "settled": (least.settled + most.settled) / 2,
         "survival": (least.survival + most.survival) / 2,
         "burst": least.burst,
         "cut_elsewhere": jumps_outside[at_ends].max(initial=0),
         "other_cuts": np.sort(cuts[~at_ends])[-2:].sum() / 2,
-        "lull": most.lull,
-        "second_lull": least.lull,
+        "lull": least.lull,
         "abrupt": most.abrupt,
-        "second_abrupt": least.abrupt,
-        "activity": change[within].mean(),
         "stiller_than_rest": _median((change_outside - change)[within]),
     }
     return {name: float(value) for name, value in values.items()}
+
+
+@kernel
+def _rim_over_region(motion: Motion, times: NDArray[np.int64], centres: NDArray[np.float64], radii: Pose) -> float:
+    _, rows, columns = motion.change.shape
+    height, width, sums = radii[0] + 0.3 * CELL, radii[1] + 0.3 * CELL, np.zeros((2, 2))
+    reach = 1.3 + 4 * CELL / (radii[0] + radii[1])
+    for k in range(len(times)):
+        y, x = centres[k, 0], centres[k, 1]
+        for i in range(max(0, int((y - reach * height) / CELL)), min(rows, int((y + reach * height) / CELL) + 1)):
+            for j in range(max(0, int((x - reach * width) / CELL)), min(columns, int((x + reach * width) / CELL) + 1)):
+                distance = np.hypot((CELL * (i + 0.5) - y) / height, (CELL * (j + 0.5) - x) / width)
+                if distance < 0.9 or 1.1 < distance < reach:
+                    sums[int(distance > 1), 0] += np.log(motion.change[times[k], i, j] + CHANGE_FLOOR)
+                    sums[int(distance > 1), 1] += 1
+    return sums[1, 0] / sums[1, 1] - sums[0, 0] / sums[0, 1] if sums[0, 1] and sums[1, 1] else 0.0
+
+
+def stiller_than_rim(motion: Motion, track: Track) -> float:
+    """Log of how much less the near region changes than the cells round it."""
+    steps = track.spread(16)[:-1]
+    return _rim_over_region(motion, track.frames[steps, 0], track.poses[steps, 0, :, 2].copy(), track.usual_radii)
 
 
 def _median(values: NDArray[np.float64]) -> float:

@@ -1,4 +1,4 @@
-"""The measurements by which a track is judged. `measurements` says what each means."""
+"""The measurements by which a track is judged. `meanings` says what each means."""
 
 import cv2
 import numpy as np
@@ -10,11 +10,10 @@ from vcmd.verified.core.motion import Motion, advect, halved
 from vcmd.verified.core.patch_alignment import FLOOR, Image, sample
 from vcmd.verified.core.regions import compare_frames
 from vcmd.verified.core.types import Track
-from vcmd.verified.decision import blocks, ends
+from vcmd.verified.measuring import blocks, ends, onsets, profile
 
 _ALIKE = 1.0
 """Match below which two regions are no clone, however they begin and end."""
-_LEADS = ("evidence", "same_motion")
 _FOLLOWED = 600
 """Frames over which the flow is asked whether the two sides are one thing."""
 
@@ -42,17 +41,15 @@ def _of_blocks(inside: NDArray[np.void], around: NDArray[np.void]) -> dict[str, 
     )
     best = telling * matches.clip(0.05, 3)  # the region is no true ellipse, so the blocks that match count for more
     changes = np.minimum(inside["near_change"], inside["far_change"])
-    moving, texture = changes / (changes + 1), np.log(inside["texture"] + FLOOR)
-    texture -= texture.mean()
+    moving = changes / (changes + 1)
     return {
         "match": _mean(matches, best),
         "evidence": _mean((_ratio(inside["cornerness"], inside["residual"]) + 1.5).clip(0, 5)),
         "contrast": _mean(np.log(inside["contrast"] + 1), best),
         "tones": _mean(inside["tones"].clip(1, 4), inside["contrast"] + 1),
+        "clipped": 3 * _mean(inside["clipped"]),
         "brightness": _mean(np.log(inside["brightness"] + 0.2), best),
-        "follows_texture": float(
-            texture @ np.log(inside["residual"] + FLOOR) / (texture @ texture + 0.2 * len(texture))
-        ),
+        "misaligned": 5 * _mean(inside["misaligned"] / (inside["difference"] + 0.05)),
         "residual": float(np.exp(_mean(np.log(inside["residual"] + FLOOR), best) / 2)),
         "over_noise": _mean(_ratio(inside["residual"], np.maximum(inside["near_noise"], inside["far_noise"])), best),
         "surroundings": _mean(outer.clip(max=4), outer_telling) if len(around) else -1.0,
@@ -61,6 +58,20 @@ def _of_blocks(inside: NDArray[np.void], around: NDArray[np.void]) -> dict[str, 
         "same_change": _mean(_correlation(inside, "change"), moving + 0.02),
         "same_around": _mean(_correlation(around, "change")),
         "frozen": _mean(_ratio(inside["far_noise"], inside["near_noise"]), telling),
+    }
+
+
+def _of_rim(inside: NDArray[np.void], rim: NDArray[np.void], around: NDArray[np.void]) -> dict[str, float]:
+    """Where a region fills the frame, what is left of it stands for its rim and its surroundings."""
+    rim = rim if len(rim) else inside
+    own, outer = (
+        np.sort(np.log(found["difference"] + found["brightness"] ** 2 + 0.3))
+        for found in (inside, around if len(around) else rim)
+    )
+    return {
+        "rim": _mean(np.log(rim["residual"] + FLOOR)) - _mean(np.log(inside["residual"] + FLOOR)),
+        "confined": float(outer[len(outer) // 5] - own[len(own) // 2]),
+        "seam": _mean(np.log((rim["near_texture"] + 0.1) / (rim["texture"] - rim["near_texture"] + 0.1))),
     }
 
 
@@ -126,10 +137,12 @@ def _of_geometry(frames: Image, motion: Motion, track: Track) -> dict[str, float
     carried = np.array(advect(motion, t, partner, *near[:, 2])) if abs(partner - t) <= _FOLLOWED else near[:, 2]
     gap = np.hypot(*(far[:, 2] - carried)) / (1 + 0.02 * np.hypot(*(near[:, 2] - carried)))
     halves = np.abs(np.abs(offset) / size - np.eye(2) / 2).max(axis=1).min()
-    radii = track.usual_radii
+    places = track.poses[middle, :, :, 2] / size
     return {
-        "area": float(np.pi * radii.prod()),
-        "elongation": float(abs(np.log(radii[0] / radii[1]))),
+        "area": float(np.pi * track.usual_radii.prod()),
+        "unsteady": 5 * float(np.log(track.radii).std(axis=0).sum()),
+        "central": 10 * float(np.minimum(places, 1 - places).min(axis=1).max()),
+        "oblique": float(np.log(0.3 + np.abs(offset).min())),
         "frames": float(len(track)),
         "lag": float(abs(partner - t)),
         "in_place": float(track.in_place),
@@ -139,9 +152,8 @@ def _of_geometry(frames: Image, motion: Motion, track: Track) -> dict[str, float
         "synchrony": float(np.arcsinh(track.synchrony)),
         "recurrence": float(np.log1p(track.recurrence / 100)),
         "flow_gap": float(np.log1p(gap)),
-        "turned": float(np.log(np.abs(linear - np.eye(2)).max() + 0.005)),
+        "scaled": float(np.log(abs(np.log(abs(np.linalg.det(linear)))) + 0.01)),
         "split_screen": float(halves < 0.03 and abs(partner - t) <= 1),
-        "separation": float(np.log(np.hypot(*(offset / radii)) + 0.3)),
         "drift": float(np.log(0.3 + np.std(track.poses[:, 1, :, 2] - track.poses[:, 0, :, 2], axis=0).sum())),
         "cycles": float(np.log(len(track) / (abs(partner - t) + 1)) * track.in_place),
         "look_alike": 0.0 if track.in_place else _look_alike(frames[t], track.poses[middle]),
@@ -149,10 +161,9 @@ def _of_geometry(frames: Image, motion: Motion, track: Track) -> dict[str, float
 
 
 def _blank(frames: Image, track: Track) -> float:
-    """A screen recording is blank on both sides. A copy from a full picture onto a blank one goes by its source."""
+    """Of the side that is less so: a screen recording is blank on both."""
     tones = (np.bincount(frames[t, ::4, ::4].ravel() // 2) for t in track.frames[len(track) // 2])
-    near, far = (float(counts.max() / counts.sum()) for counts in tones)
-    return far if near > 0.5 and far < 0.1 else near
+    return min(float(counts.max() / counts.sum()) for counts in tones)
 
 
 def describe(frames: Image, motion: Motion, track: Track) -> tuple[Track, dict[str, float]] | None:
@@ -167,44 +178,16 @@ def describe(frames: Image, motion: Motion, track: Track) -> tuple[Track, dict[s
     ]
     if track.rate and suspicion[1] > suspicion[0]:
         track, sides, suspicion = track.swapped(), sides[::-1], suspicion[::-1]
-    inside, around = blocks.measure(frames, motion, track)
+    inside, rim, around = blocks.measure(frames, motion, track)
     if not len(inside) or (found := _of_blocks(inside, around))["match"] < _ALIKE:
         return None
-    found |= sides[0] | _of_lag(frames, track) | _of_frames(frames, motion, track) | _of_geometry(frames, motion, track)
+    found |= sides[0] | _of_rim(inside, rim, around) | onsets.measure(frames, motion, track)
+    found |= profile.measure(frames, motion, track) | _of_lag(frames, track)
+    found |= _of_frames(frames, motion, track) | _of_geometry(frames, motion, track)
     fills_its_half = found["area"] > 0.2 * frames[0].size or found["surroundings"] > 1
     return track, found | {
         "one_sided": float(suspicion[0] - suspicion[1]),
         "split_screen": found["split_screen"] * fills_its_half,
-        "source_survival": sides[1]["survival"],
+        "stiller_than_rim": ends.stiller_than_rim(motion, track),
         "blank": _blank(frames, track),
-        "total_evidence": float(np.log(found["evidence"] + 0.05) + 0.5 * min(np.log(found["area"]), 9.0)),
     }
-
-
-def with_rivals(measured: list[tuple[Track, dict[str, float]]]) -> None:
-    """Add each track's lead over the others near it in time that have another offset or lag.
-
-    In a scene of windows or tiles, or of steady motion, many things are alike, and one more means little.
-    """
-    middles = [(track.frames[len(track) // 2], track.poses[len(track) // 2, :, :, 2]) for track, _ in measured]
-    times, offsets = (
-        np.reshape([t for t, _ in middles], (-1, 2)),
-        np.reshape([np.diff(at, axis=0) for _, at in middles], (-1, 2)),
-    )
-    lags, columns = (
-        np.abs(np.diff(times)[:, 0]),
-        {name: np.array([row[name] for _, row in measured]) for name in (*_LEADS, "in_place", "frames")},
-    )
-    for number, (track, row) in enumerate(measured):
-        rivals = (
-            (np.abs(times[:, 0] - times[number, 0]) < ends.CONTEXT)
-            & (columns["in_place"] == track.in_place)
-            & (columns["frames"] >= 8)
-        )
-        if track.in_place:
-            rivals &= np.abs(lags - lags[number]) > 2
-        else:
-            rivals &= np.minimum(*(np.hypot(*(offsets + sign * offsets[number]).T) for sign in (-1, 1))) > 15
-        for name in _LEADS:
-            row[f"{name}_lead"] = row[name] - float(np.sort(np.r_[0, 0, 0, columns[name][rivals]])[-3:-1].mean())
-        row["evidence_lead"] *= not track.in_place  # there, all that stands still matches

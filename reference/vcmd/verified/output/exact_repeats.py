@@ -1,0 +1,101 @@
+"""Outlines an exact copy in place, whatever way its region moves: its pixels are equal, though they changed between.
+
+Pixels that a codec did not send again are equal too, but they stay so all the while.
+"""
+
+import cv2
+import numpy as np
+
+from vcmd.job import Job, spans
+from vcmd.verified.core.patch_alignment import Image
+from vcmd.verified.core.types import MIN_LAG, Line, Track
+from vcmd.verified.output import edges
+from vcmd.verified.output.masks import Slice
+from vcmd.verified.output.shapes import Region, convex_hull, swept
+
+_SOLID = np.ones((5, 5), np.uint8)
+"""Pixels that are not all equal by chance."""
+_NEIGHBOURS = np.ones((3, 3), np.uint8)
+_BETWEEN = 5
+"""Frames between a pair in which a change is looked for."""
+_LEAST = 150
+"""Pixels of a region."""
+_PLAIN = 0.6
+"""Share of its convex hull that a region must fill. Less is what an encoder predicted from the source."""
+_KEPT = 0.3
+"""Share of its pixels that a region must keep from one step to the next."""
+_REACH, _PART = 250, 80
+"""Steps beyond a track in which its copy may go on; and that are held at once."""
+
+
+def _repeated(frames: Image, line: Line, t: int, likely: Region) -> Region | None:
+    """The convex hull of what is equal in two frames and changed between them, where that meets ``likely``.
+
+    What was only made brighter or darker counts as equal.
+    """
+    near, partner = frames[t], line.shift + line.rate * t
+    difference = near - frames[partner]
+    equal = difference == np.bincount(difference[likely][::7], minlength=1).argmax()
+    solid = cv2.morphologyEx(equal.view(np.uint8), cv2.MORPH_OPEN, _SOLID)
+    if np.count_nonzero(solid.view(np.bool_) & likely) < _LEAST / 2:
+        return None
+    between = np.unique(np.rint(np.linspace(t, partner, _BETWEEN + 2))).astype(int)
+    changed = (frames[between] != near).any(axis=0) & (cv2.morphologyEx(near, cv2.MORPH_GRADIENT, _NEIGHBOURS) > 0)
+    telling = cv2.morphologyEx(solid & cv2.dilate(changed.view(np.uint8), _NEIGHBOURS), cv2.MORPH_OPEN, _SOLID) > 0
+    count, labels = cv2.connectedComponents(cv2.dilate(telling.view(np.uint8), _SOLID) & solid)
+    masses = np.bincount(labels[telling & likely], minlength=count)
+    hull = convex_hull(telling & (masses > 0.25 * masses.max())[labels])
+    found = np.count_nonzero(solid.view(np.bool_) & hull)
+    return hull if found >= max(_LEAST, _PLAIN * hull.sum()) else None
+
+
+def _follow(frames: Image, line: Line, steps: list[int], region: Region) -> dict[int, Region]:
+    """The region in each of ``steps``, for as long as it lasts. One step without it is bridged."""
+    found: dict[int, Region] = {}
+    missed: list[int] = []
+    for t in steps:
+        following = _repeated(frames, line, t, region)
+        if following is not None and np.count_nonzero(following & region) > _KEPT * region.sum():
+            found |= dict.fromkeys([*missed, t], following)
+            region, missed = following, []
+        elif len(missed := [*missed, t]) > 2:
+            break
+    return found
+
+
+def _slices(job: Job, line: Line, regions: dict[int, Region]) -> list[Slice]:
+    view, times = job.source.view, np.array(list(regions))
+    left, top, width, height = cv2.boundingRect(np.any(list(regions.values()), axis=0).view(np.uint8))
+    rows, columns = (
+        slice(first := max(0, start - 24), first + (min(side, start + length + 24) - first) // 2 * 2)
+        for start, length, side in zip((top, left), (height, width), job.frames.shape[1:], strict=True)
+    )
+    pairs = np.column_stack([times, line.partners(times)])
+    coarse = np.array([region[rows, columns][::2, ::2] for region in regions.values()], np.float32)
+    sides = job.frames[pairs.T, rows, columns].astype(np.float32)
+    fine = edges.sharpen(job, sides, 0.95 * coarse, np.ones(len(times), np.bool_), True)
+    pose = view.enlargement @ view.to_shrunk @ np.array([[1, 0, rows.start], [0, 1, columns.start], [0, 0, 1]])
+    maps = [] if fine is None else zip(pairs.tolist(), fine.astype(np.float16), strict=True)
+    return [Slice((t, partner), np.array([pose, pose]), values, 0.0) for (t, partner), values in maps if values.any()]
+
+
+def outline(job: Job, track: Track) -> list[Slice]:
+    """The map of each step. There is none unless the track is in place, and exact in most of its steps."""
+    if not track.in_place:
+        return []
+    frames, near, line = job.frames, track.frames[:, 0], track.line
+    steps = np.arange(max(0, near.min() - _REACH), min(len(frames), near.max() + _REACH))
+    far, way = line.partners(steps), np.sign(max(np.diff(track.frames)[:, 0], key=abs))
+    steps = steps[(far >= 0) & (far < len(frames)) & ((far - steps) * way >= MIN_LAG)]
+    likely, tried = swept(track, frames.shape[1:], 1), np.intersect1d(near, steps)
+    tried, length = tried[len(tried) // 14 :: len(tried) // 7 + 1].tolist(), len(tried)
+    starts = [(t, one) for t in tried if (one := _repeated(frames, line, t, likely)) is not None]
+    if 2 * len(starts) <= len(tried):
+        return []
+    start, region = starts[len(starts) // 2]
+    sides = steps[steps <= start][::-1].tolist(), steps[steps > start].tolist()
+    before, after = job.map(lambda side: _follow(frames, line, side, region), sides)
+    found = dict(sorted((before | after).items()))
+    parts = np.array_split(list(found), len(spans(range(len(found)), _PART)))
+    slices = [one for part in parts for one in _slices(job, line, {t: found[t] for t in part.tolist()})]
+    return slices if 2 * len(slices) > length else []
