@@ -19,6 +19,8 @@ _LINKED, _STRAY = 0.4, 0.3
 """Probability that connects two pixels; and the share of the largest part below which another is left out."""
 _MARKED, _MAX_GAIN = 0.92, 40.0
 """Share of a track's inner region that is to be marked, and the most by which the odds are multiplied for that."""
+_FADING = 0.15
+"""Match that the first step beyond a track needs, for the copy to be fading there and not gone."""
 _FAINT = 0.05
 """Probability below which the map is 0."""
 
@@ -109,6 +111,7 @@ def outline(job: Job, track: Track, window: Window, networks: tuple[Network, ...
         values = _trusting_the_track(values, window)
     values = _without_strays(values)
     matches = 2 * (planes[0] * values).sum(axis=(1, 2)) / (values.sum(axis=(1, 2)) + 1)
+    past_a_cut = np.isin(np.sign(window.beyond), window.beyond[(np.abs(window.beyond) == 1) & (matches < _FADING)])
     poses = grid_poses(poses, window)
     if len(networks) > 1 and (fine := edges.sharpen(job, sides, values, window.within, track.in_place)) is not None:
         values, poses = fine, poses @ np.linalg.inv(POOLING)
@@ -116,7 +119,7 @@ def outline(job: Job, track: Track, window: Window, networks: tuple[Network, ...
     return [
         Slice(tuple(window.frames[step].tolist()), poses[step], stored[step], float(matches[step]))
         for step in range(len(values))[window.wanted]
-        if abs(window.beyond[step]) <= MARGIN
+        if abs(window.beyond[step]) <= MARGIN and not past_a_cut[step]
     ]
 
 
