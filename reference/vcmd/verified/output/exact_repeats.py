@@ -28,6 +28,10 @@ _REACH, _PART = 250, 80
 """Steps beyond a track in which its copy may go on; and that are held at once."""
 
 
+def _opened(region: Region) -> Region:
+    return np.asarray(cv2.morphologyEx(region.view(np.uint8), cv2.MORPH_OPEN, _SOLID) > 0)
+
+
 def _repeated(frames: Image, line: Line, t: int, likely: Region) -> Region | None:
     """The convex hull of what is equal in two frames and changed between them, where that meets ``likely``.
 
@@ -36,16 +40,16 @@ def _repeated(frames: Image, line: Line, t: int, likely: Region) -> Region | Non
     near, partner = frames[t], line.shift + line.rate * t
     difference = near - frames[partner]
     equal = difference == np.bincount(difference[likely][::7], minlength=1).argmax()
-    solid = cv2.morphologyEx(equal.view(np.uint8), cv2.MORPH_OPEN, _SOLID)
-    if np.count_nonzero(solid.view(np.bool_) & likely) < _LEAST / 2:
+    solid = _opened(equal)
+    if np.count_nonzero(solid & likely) < _LEAST / 2:
         return None
     between = np.unique(np.rint(np.linspace(t, partner, _BETWEEN + 2))).astype(int)
     changed = (frames[between] != near).any(axis=0) & (cv2.morphologyEx(near, cv2.MORPH_GRADIENT, _NEIGHBOURS) > 0)
-    telling = cv2.morphologyEx(solid & cv2.dilate(changed.view(np.uint8), _NEIGHBOURS), cv2.MORPH_OPEN, _SOLID) > 0
-    count, labels = cv2.connectedComponents(cv2.dilate(telling.view(np.uint8), _SOLID) & solid)
+    telling = _opened(solid & (cv2.dilate(changed.view(np.uint8), _NEIGHBOURS) > 0))
+    count, labels = cv2.connectedComponents((solid & (cv2.dilate(telling.view(np.uint8), _SOLID) > 0)).view(np.uint8))
     masses = np.bincount(labels[telling & likely], minlength=count)
     hull = convex_hull(telling & (masses > 0.25 * masses.max())[labels])
-    found = np.count_nonzero(solid.view(np.bool_) & hull)
+    found = np.count_nonzero(solid & hull)
     return hull if found >= max(_LEAST, _PLAIN * hull.sum()) else None
 
 
