@@ -1,6 +1,8 @@
 """Each whole detector, warm. `extra_info` holds seconds per megapixel, by phase too, and peak memory."""
 
+import multiprocessing
 import time
+from concurrent.futures import ProcessPoolExecutor
 
 import cv2
 import numpy as np
@@ -46,21 +48,31 @@ def test_ten_times_the_frames(benchmark, shared, detector, frames):
     assert run(benchmark, room, detector, 2).mask.shape == room.shape
 
 
+def timed_on_one_thread(frames):
+    start = time.perf_counter()
+    score = vcmd.detect(frames, threads=1).score
+    return time.perf_counter() - start, score
+
+
 @pytest.mark.parametrize("scene", ["street", "sam2_blocks", "tmk_pattern"])
 def test_two_threads_over_one(benchmark, request, street, scene):
-    """The best of five runs each, in turn, since one run is too brief to be steady. Two scenes are repetitive."""
+    """The best of five runs each, in turn, since one run is too brief to be steady. Two scenes are repetitive.
+
+    Two processes, each with the whole video, share nothing. Their ratio is what the machine's two cores can give.
+    """
     frames = street(120, True)
     if scene != "street":
         frames = vcmd.open_video(request.getfixturevalue("shared") / f"footage/{scene}.mp4").read_luma(0, 120)
         frames = np.array([cv2.resize(frame, (640, 360), interpolation=cv2.INTER_AREA) for frame in frames])
-    vcmd.detect(warmup.clip())
-    alone = []
+    alone, apart = [], []
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
 
-    def on_one_thread():
-        start = time.perf_counter()
-        score = vcmd.detect(frames, threads=1).score
-        alone.append((time.perf_counter() - start, score))
+        def on_one_thread():
+            apart.append(max(pool.map(timed_on_one_thread, [frames] * 2))[0])
+            alone.append(timed_on_one_thread(frames))
 
-    result = benchmark.pedantic(lambda: vcmd.detect(frames, threads=2), setup=on_one_thread, rounds=5)
-    benchmark.extra_info["ratio"] = min(alone)[0] / benchmark.stats["min"]
+        on_one_thread()  # to load the kernels in all three processes
+        result = benchmark.pedantic(lambda: vcmd.detect(frames, threads=2), setup=on_one_thread, rounds=5)
+    best = min(alone)[0]
+    benchmark.extra_info |= {"ratio": best / benchmark.stats["min"], "ratio_of_two_processes": 2 * best / min(apart)}
     assert result.score == alone[-1][1]
