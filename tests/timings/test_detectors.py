@@ -1,8 +1,9 @@
 """Each whole detector, warm. `extra_info` holds seconds per megapixel, by phase too, and peak memory."""
 
 import multiprocessing
-import time
+import timeit
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import cv2
 import numpy as np
@@ -48,12 +49,6 @@ def test_ten_times_the_frames(benchmark, shared, detector, frames):
     assert run(benchmark, room, detector, 2).mask.shape == room.shape
 
 
-def timed_on_one_thread(frames):
-    start = time.perf_counter()
-    score = vcmd.detect(frames, threads=1).score
-    return time.perf_counter() - start, score
-
-
 @pytest.mark.parametrize("scene", ["street", "sam2_blocks", "tmk_pattern"])
 def test_two_threads_over_one(benchmark, request, street, scene):
     """The best of five runs each, in turn, since one run is too brief to be steady. Two scenes are repetitive.
@@ -64,15 +59,15 @@ def test_two_threads_over_one(benchmark, request, street, scene):
     if scene != "street":
         frames = vcmd.open_video(request.getfixturevalue("shared") / f"footage/{scene}.mp4").read_luma(0, 120)
         frames = np.array([cv2.resize(frame, (640, 360), interpolation=cv2.INTER_AREA) for frame in frames])
-    alone, apart = [], []
+    alone, apart, detect = [], [], partial(vcmd.detect, frames, threads=1)
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
 
         def on_one_thread():
-            apart.append(max(pool.map(timed_on_one_thread, [frames] * 2))[0])
-            alone.append(timed_on_one_thread(frames))
+            apart.append(max(pool.map(partial(timeit.timeit, number=1), [detect] * 2)))
+            alone.append(timeit.timeit(detect, number=1))
 
         on_one_thread()  # to load the kernels in all three processes
         result = benchmark.pedantic(lambda: vcmd.detect(frames, threads=2), setup=on_one_thread, rounds=5)
-    best = min(alone)[0]
+    best = min(alone)
     benchmark.extra_info |= {"ratio": best / benchmark.stats["min"], "ratio_of_two_processes": 2 * best / min(apart)}
-    assert result.score == alone[-1][1]
+    assert result.score == detect().score
