@@ -5,8 +5,10 @@ Pixels that a codec did not send again are equal too, but they stay so all the w
 
 import cv2
 import numpy as np
+from numpy.typing import NDArray
 
-from vcmd.job import Job, spans
+from vcmd.job import Job
+from vcmd.sparse import Patch, SparseFrames
 from vcmd.verified.core.patch_alignment import Image
 from vcmd.verified.core.types import MIN_LAG, Line, Track
 from vcmd.verified.output import edges
@@ -53,29 +55,28 @@ def _repeated(frames: Image, line: Line, t: int, likely: Region) -> Region | Non
     return hull if found >= max(_LEAST, _PLAIN * hull.sum()) else None
 
 
-def _follow(frames: Image, line: Line, steps: list[int], region: Region) -> dict[int, Region]:
-    """The region in each of ``steps``, for as long as it lasts. One step without it is bridged."""
-    found: dict[int, Region] = {}
+def _follow(frames: Image, line: Line, steps: list[int], region: Region, found: SparseFrames) -> None:
+    """Add the region in each of ``steps``, for as long as it lasts. Up to two steps without it are bridged."""
     missed: list[int] = []
     for t in steps:
         following = _repeated(frames, line, t, region)
         if following is not None and np.count_nonzero(following & region) > _KEPT * region.sum():
-            found |= dict.fromkeys([*missed, t], following)
+            for step in (*missed, t):
+                found.add(step, Patch(0, 0, following))
             region, missed = following, []
         elif len(missed := [*missed, t]) > 2:
             break
-    return found
 
 
-def _slices(job: Job, line: Line, regions: dict[int, Region]) -> list[Slice]:
-    view, times = job.source.view, np.array(list(regions))
-    left, top, width, height = cv2.boundingRect(np.any(list(regions.values()), axis=0).view(np.uint8))
+def _slices(job: Job, line: Line, times: NDArray[np.int64], found: SparseFrames) -> list[Slice]:
+    view, regions = job.source.view, np.array([found[t] for t in times.tolist()])
+    left, top, width, height = cv2.boundingRect(regions.view(np.uint8).max(axis=0))
     rows, columns = (
         slice(first := max(0, start - 24), first + (min(side, start + length + 24) - first) // 2 * 2)
         for start, length, side in zip((top, left), (height, width), job.frames.shape[1:], strict=True)
     )
     pairs = np.column_stack([times, line.partners(times)])
-    coarse = np.array([region[rows, columns][::2, ::2] for region in regions.values()], np.float32)
+    coarse = regions[:, rows, columns][:, ::2, ::2].astype(np.float32)
     sides = job.frames[pairs.T, rows, columns].astype(np.float32)
     fine = edges.sharpen(job, sides, 0.95 * coarse, np.ones(len(times), np.bool_), True)
     pose = view.enlargement @ view.to_shrunk @ np.array([[1, 0, rows.start], [0, 1, columns.start], [0, 0, 1]])
@@ -98,8 +99,8 @@ def outline(job: Job, track: Track) -> list[Slice]:
         return []
     start, region = starts[len(starts) // 2]
     sides = steps[steps <= start][::-1].tolist(), steps[steps > start].tolist()
-    before, after = job.map(lambda side: _follow(frames, line, side, region), sides)
-    found = dict(sorted((before | after).items()))
-    parts = np.array_split(list(found), len(spans(range(len(found)), _PART)))
-    slices = [one for part in parts for one in _slices(job, line, {t: found[t] for t in part.tolist()})]
+    found = SparseFrames(frames.shape, np.bool_)
+    job.map(lambda side: _follow(frames, line, side, region, found), sides)
+    parts = np.array_split(times, -(-len(times) // _PART)) if (times := found.marked) else []
+    slices = [one for part in parts for one in _slices(job, line, part, found)]
     return slices if 2 * len(slices) > length else []

@@ -63,10 +63,11 @@ def _covers(slices: list[Slice], others: list[Slice], shape: tuple[int, int]) ->
 
 def outline(job: Job, camera: NDArray[np.float64], finding: Finding, networks: tuple[Network, ...]) -> list[Slice]:
     """The map of each of a finding's steps."""
-    matte = fixed_matte.locate(job.frames, finding.track)
+    matte = fixed_matte.locate(job.frames, finding.track) if finding.whole_frames else None
     if finding.whole_frames and not (matte and matte.confined):
         return whole_frames.slices(job.frames, finding.track)
     if exact := exact_repeats.outline(job, finding.track):
         return exact
+    matte = matte or fixed_matte.locate(job.frames, finding.track)
     slices, still = _along_track(job, camera, finding, networks), _of_matte(job, matte) if matte else []
     return still if still and not _covers(slices, still, job.source.view.shape) else slices
