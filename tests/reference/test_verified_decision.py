@@ -15,7 +15,7 @@ from vcmd.scratch import Scratch
 from vcmd.verified.core import motion
 from vcmd.verified.core.types import Finding, Track
 from vcmd.verified.decision import model, selection
-from vcmd.verified.measuring import features, rivals
+from vcmd.verified.measuring import ends, features, rivals
 from vcmd.verified.parameters import RetiredParameterWarning
 
 LEFT, RIGHT = (58, 55), (61, 160)
@@ -29,9 +29,13 @@ def track_of(near, far, places=(RIGHT, LEFT), radius=28.0, **more):
     )
 
 
-def measured(frames, track):
+def analysed(frames):
     job = naive.job_for(frames)
-    return features.describe(job.frames, motion.estimate(job, Scratch(job.budget, 0, []), 0), track)
+    return job.frames, motion.estimate(job, Scratch(job.budget, 0, []), 0)
+
+
+def measured(frames, track):
+    return features.describe(*analysed(frames), track)
 
 
 @pytest.fixture(scope="module")
@@ -55,6 +59,7 @@ def test_the_side_with_the_cuts_becomes_the_near_one(room):
     track, found = measured(forged, track_of(range(3, 19), range(28, 44), (LEFT, RIGHT)))
     assert track.frames[0].tolist() == [28, 3]
     assert found["second_cut"] > 5 > 1 > found["other_cuts"]
+    assert found["survival"] < 1 < 4 < ends.measure(*analysed(forged), track, 1)["survival"]
     assert found["one_sided"] > 2
     assert found["lingers"] < -4
     assert found["wavering"] < 1
@@ -85,7 +90,8 @@ def test_a_plate_is_a_lull_with_abrupt_ends():
     water = scenes.texture((48, 120, 220))
     forged, _ = scenes.paste(water, [3] * 20, range(14, 34), RIGHT, RIGHT, 40)
     found = measured(forged, replace(track_of(range(14, 34), [3] * 20, (RIGHT, RIGHT), 20.0), rate=0))[1]
-    assert min(found["lull"], found["abrupt"], found["stiller_than_rim"]) > 2
+    assert min(found["lull"], found["abrupt"]) > 3
+    assert found["stiller_than_rim"] > 2
 
 
 def test_a_cycle_comes_a_third_time_and_a_copy_does_not():

@@ -76,6 +76,10 @@ class Track:
         """The line on which most of its steps lie."""
         return Line(self.rate, int(np.median(self.frames[:, 1] - self.rate * self.frames[:, 0])))
 
+    def closed_ends(self, length: int) -> list[tuple[int, int]]:
+        """The step and the way outwards of each near end that is not the end of a video of ``length`` frames."""
+        return [(step, way) for step, way in ((0, -1), (-1, 1)) if 0 <= self.frames[step, 0] + way < length]
+
     def swapped(self) -> "Track":
         """With near and far exchanged."""
         return replace(self, frames=self.frames[:, ::-1], poses=self.poses[:, ::-1])[:: self.rate or 1]

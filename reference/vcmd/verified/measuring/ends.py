@@ -168,7 +168,9 @@ def measure(frames: Image, motion: Motion, track: Track, side: int) -> dict[str,
 
 
 @kernel
-def _rim_over_region(motion: Motion, times: NDArray[np.int64], centres: NDArray[np.float64], radii: Pose) -> float:
+def _rim_over_region(
+    motion: Motion, times: NDArray[np.int64], centres: NDArray[np.float64], radii: NDArray[np.float64]
+) -> float:
     _, rows, columns = motion.change.shape
     height, width, sums = radii[0] + 0.3 * CELL, radii[1] + 0.3 * CELL, np.zeros((2, 2))
     reach = 1.3 + 4 * CELL / (radii[0] + radii[1])

@@ -206,13 +206,13 @@ def _at_end(frames: Image, motion: Motion, t: int, way: int, pose: Pose, radii: 
 
 def measure(frames: Image, motion: Motion, track: Track) -> dict[str, float]:
     """Of the near side. An end that is the video's own shows nothing."""
+    radii, nothing = tuple(track.usual_radii.tolist()), _End(*[0.0] * len(_End._fields))
     found = [
-        _at_end(frames, motion, t, way, track.poses[step, 0].copy(), tuple(track.usual_radii.tolist()))
-        for step, way, t in zip((0, -1), (-1, 1), track.frames[[0, -1], 0].tolist(), strict=True)
-        if 0 <= t + way < len(frames)
+        _at_end(frames, motion, int(track.frames[step, 0]), way, track.poses[step, 0].copy(), radii)
+        for step, way in track.closed_ends(len(frames))
     ]
-    most = _End(*map(max, zip(*found, strict=True))) if found else _End(*[0.0] * len(_End._fields))
-    least = _End(*map(min, zip(*found, strict=True))) if len(found) == 2 else _End(*[0.0] * len(_End._fields))
+    most = _End(*map(max, zip(*found, strict=True))) if found else nothing
+    least = _End(*map(min, zip(*found, strict=True))) if len(found) == 2 else nothing
     return {
         "onset": most.onset,
         "second_onset": least.onset,

@@ -29,7 +29,7 @@ def _matches(
 def measure(frames: Image, motion: Motion, track: Track) -> dict[str, float]:
     """`wavering`, `peaked` and `lingers`."""
     along = track.spread(_STEPS)
-    ends = [(step, way) for step, way in ((0, -1), (-1, 1)) if 0 <= track.frames[step, 0] + way < len(frames)]
+    ends = track.closed_ends(len(frames))
     steps = np.array([*along, *(step for step, _ in ends for _ in _BEYOND)])
     ahead = np.array([0] * len(along) + [way * count for _, way in ends for count in _BEYOND])
     pairs, pitch = track.frames[steps], max(1, round(np.sqrt(track.usual_radii.prod()) / 20))
