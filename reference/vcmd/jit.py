@@ -11,6 +11,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite.binding import Linkage
+from numba.core.compiler import Compiler
 
 from vcmd.paths import cache_dir
 
@@ -21,6 +23,30 @@ _OPTIONS = {
     "fastmath": {"contract", "reassoc", "nsz", "arcp"},
     "no_cfunc_wrapper": True,
 }
+
+
+class _SelfContained(Compiler):  # type: ignore[misc]
+    """Makes a kernel call its own copies of the kernels that it calls.
+
+    Each copy is optimized anew, and may add up numbers in another order. Left to numba, all callers use whichever
+    copy the process loaded first, so a result would depend on what ran before it.
+    """
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        library = self.state.library = self.state.targetctx.codegen().create_library(function.__qualname__)
+        library.enable_object_caching()
+        emit = getattr(library, "_finalize_final_module", lambda: None)  # numba promises no such hook
+
+        def emit_with_private_copies() -> None:
+            copies = [one for one in library._final_module.functions if one.linkage == Linkage.linkonce_odr]
+            for copy in copies:
+                copy.linkage = Linkage.internal
+            emit()
+            for copy in copies:  # so that a caller of this kernel takes in each of them only once
+                copy.linkage = Linkage.linkonce_odr
+
+        library._finalize_final_module = emit_with_private_copies
+        return super().compile_extra(function)
 
 
 def _private_temp_dir() -> str:
@@ -65,12 +91,12 @@ def kernel(function: _Function) -> _Function:
     for place in (lambda: own, lambda: str(cache_dir() / "kernels"), _private_temp_dir):
         try:
             numba.config.CACHE_DIR = place()
-            return cast(_Function, _once_per_type(numba.njit(cache=True, **_OPTIONS)(function)))
+            return cast(_Function, _once_per_type(numba.njit(cache=True, pipeline_class=_SelfContained, **_OPTIONS)(function)))
         except (RuntimeError, OSError):
             continue
         finally:
             numba.config.CACHE_DIR = own
-    return cast(_Function, numba.njit(**_OPTIONS)(function))
+    return cast(_Function, numba.njit(pipeline_class=_SelfContained, **_OPTIONS)(function))
 
 
 def inline(function: _Function) -> _Function:

@@ -54,3 +54,14 @@ def test_an_install_that_cannot_be_written_compiles_once_and_again_after_an_edit
     with (package / "simd.py").open("a") as file:
         file.write("# edited\n")
     assert run()[1] == 1
+
+
+def test_kernels_give_the_same_bits_when_just_compiled_and_when_loaded(tmp_path):
+    code = """
+from vcmd import warmup
+from vcmd.verified.core import patch_alignment, poses
+frames, pose = warmup.clip(), poses.similarity(40.3, 40.6, 1.02, 0.03)
+for t in range(20):
+    print(patch_alignment.fit(frames[t], frames[t + 1], pose, poses.similarity(0.4, 0.7, 1.0, 0.0), 32).tolist())
+"""
+    assert python(code, NUMBA_CACHE_DIR=str(tmp_path)) == python(code, NUMBA_CACHE_DIR=str(tmp_path))
