@@ -2,15 +2,16 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vcmd.loading import Footage, whole
+from vcmd.pool import Pool
 
 Progress = Callable[[str, float], None]
 """Called with the current phase and the share of the whole run that is done, 0..1."""
@@ -53,7 +54,7 @@ class Job:
     rest: float = 1.0
     _phase: str = ""
     _done: float = 0.0
-    _pool: ThreadPoolExecutor | None = field(default=None, init=False)
+    _pool: Pool | None = field(default=None, init=False)
 
     @property
     def resident(self) -> int:
@@ -76,33 +77,48 @@ class Job:
     def advance(self, share: float) -> None:
         """Report that a further ``share`` of the whole run is done."""
         self._done = min(1.0, self._done + share * self.rest)
-        if self.progress is not None:
+        if self.progress is not None and (self._pool is None or self._pool.in_owner):
             self.progress(self._phase, self._done)
 
     def map(self, work: Callable[[_Item], _Result], items: Iterable[_Item], share: float = 0.0) -> list[_Result]:
         """Run ``work`` on each item on the job's threads; results keep the items' order.
 
-        Kernels release the GIL, so plain threads serve, and unlike OpenMP they survive a fork and stop on Ctrl-C.
         ``share`` is the part of the whole run that the items make up. ``work`` must not call `map` itself.
         """
-        items = list(items)
         results = []
-        self._pool = self._pool or ThreadPoolExecutor(self.threads)
-        try:
-            for result in self._pool.map(work, items):
-                results.append(result)
-                self.advance(share / len(items))
-                if self.footage:
-                    self.footage.release()
-        except BaseException:
-            self.close()
-            raise
+        with self._threads() as pool:
+            futures = pool.submit(partial(self._released, work, item) for item in items)
+            for future in futures:
+                results.append(pool.result(future))
+                self.advance(share / len(futures))
         return results
+
+    @contextmanager
+    def meanwhile(self, task: Callable[[], _Result]) -> Iterator[Callable[[], _Result]]:
+        """Gives a call that waits for ``task``, whose own calls of `map` use what time the block's leave idle."""
+        with self._threads() as pool:
+            yield partial(pool.result, pool.start(task)) if self.threads > 1 else task
+
+    def _released(self, work: Callable[[_Item], _Result], item: _Item) -> _Result:
+        result = work(item)
+        if self.footage:
+            self.footage.release()
+        return result
+
+    @contextmanager
+    def _threads(self) -> Iterator[Pool]:
+        pool = self._pool = self._pool or Pool(self.threads)
+        try:
+            yield pool
+        except BaseException:
+            if pool.in_owner:
+                self.close()
+            raise
 
     def close(self) -> None:
         """Wait for the threads, and end them. A later `map` starts new ones."""
         if self._pool:
-            self._pool.shutdown(cancel_futures=True)
+            self._pool.close()
             self._pool = None
 
     def each(self, work: Callable[[int], _Result], count: int) -> list[_Result]:

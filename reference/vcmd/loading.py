@@ -6,6 +6,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -165,6 +166,18 @@ def _scratch_file(frames: Iterable[Frames], size: int) -> mmap.mmap:
     )
 
 
+def _of_array(source: Frames, view: View, shape: tuple[int, ...], threads: int) -> Footage:
+    frames = np.empty((len(source), *shape), np.uint8)
+
+    def fill(times: NDArray[np.intp]) -> None:
+        for t in times:
+            frames[t] = view.apply(shrink_luma(source[t], view.shrink))
+
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(fill, np.array_split(np.arange(len(source)), threads)))
+    return Footage(_read_only(frames), view, np.arange(len(source)), len(source), source)
+
+
 def reduced(source: Frames | Video, shrink: int, room: int, threads: int, progress: Callable[[float], None]) -> Footage:
     """Shrunk and turned upright in one pass, and kept on disk if they would take much of ``room`` bytes."""
     length, *shape = shape_of(source)
@@ -186,9 +199,9 @@ def reduced(source: Frames | Video, shrink: int, room: int, threads: int, progre
         if isinstance(store, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
             store.madvise(mmap.MADV_DONTNEED)
 
-    if not isinstance(source, Video) and view == View(view.shape):
+    if not isinstance(source, Video) and ((as_it_is := view == View(view.shape)) or not on_disk):
         progress(1.0)
-        return whole(source, room)
+        return whole(source, room) if as_it_is else _of_array(source, view, view.apply(first).shape, threads)
     store = _scratch_file(working(), size) if on_disk else bytearray()
     if isinstance(store, bytearray):
         for frame in working():

@@ -1,5 +1,7 @@
 """From the frames to the tracks that may be clones, each with its measurements."""
 
+from functools import partial
+
 from vcmd.job import Job
 from vcmd.scratch import Scratch
 from vcmd.verified.core import motion as motions
@@ -15,27 +17,34 @@ MIN_STEPS = 3
 """Frames that a clone must last."""
 
 
-def find(job: Job, parameters: Parameters) -> tuple[Motion, list[tuple[Track, dict[str, float]]]]:
-    """The video's motion, and every track that has a side in the job's section."""
-    frames = job.frames
-    planned = [*motions.planned_bytes(frames.shape), lag_correlation.planned_bytes(frames.shape)]
-    scratch = Scratch(job.budget, job.resident, planned)
-    with job.phase("features"):
-        motion = motions.estimate(job, scratch, 0.12)
-    found = seeds.search(job, motion, parameters.levels, (parameters.upright_tables, parameters.invariant_tables), 0.4)
-    with job.phase("matching"):
-        tracks = initialize.from_seeds(job, motion, found, parameters.retime, 0.15)
-        if parameters.repeats:
-            tracks += lag_correlation.search(job, motion, lag_correlation.signs_of(job, scratch, 0.02), 0.05)
-        if parameters.cuts:
-            intervals = cuts.search(job, motion, 0.01)
-            tracks += filter(None, job.map(lambda one: initialize.from_interval(frames, motion, one), intervals, 0.05))
+def _without_keypoints(job: Job, motion: Motion, scratch: Scratch, parameters: Parameters) -> list[Track]:
+    tracks: list[Track] = []
+    intervals = cuts.search(job, motion, 0.01) if parameters.cuts else []
+    if parameters.repeats:
+        tracks += lag_correlation.search(job, motion, lag_correlation.signs_of(job, scratch, 0.02), 0.05)
+    return [*tracks, *filter(None, job.map(partial(initialize.from_interval, job.frames, motion), intervals, 0.05))]
+
+
+def _measured(job: Job, motion: Motion, tracks: list[Track]) -> list[tuple[Track, dict[str, float]]]:
     wanted = [
         track
         for track in tracks
         if len(track) >= MIN_STEPS and ((job.section.start <= track.frames) & (track.frames < job.section.stop)).any()
     ]
-    with job.phase("postprocessing"):
-        measured = list(filter(None, job.map(lambda track: features.describe(frames, motion, track), wanted, 0.15)))
-        rivals.add(measured)
+    return list(filter(None, job.map(partial(features.describe, job.frames, motion), wanted, 0.075)))
+
+
+def find(job: Job, parameters: Parameters) -> tuple[Motion, list[tuple[Track, dict[str, float]]]]:
+    """The video's motion, and every track that has a side in the job's section."""
+    planned = [*motions.planned_bytes(job.frames.shape), lag_correlation.planned_bytes(job.frames.shape)]
+    scratch = Scratch(job.budget, job.resident, planned)
+    with job.phase("features"):
+        motion = motions.estimate(job, scratch, 0.12)
+    tables = parameters.upright_tables, parameters.invariant_tables
+    with job.meanwhile(lambda: _measured(job, motion, _without_keypoints(job, motion, scratch, parameters))) as others:
+        found = seeds.search(job, motion, parameters.levels, tables, 0.4)
+        with job.phase("matching"):
+            measured = _measured(job, motion, initialize.from_seeds(job, motion, found, parameters.retime, 0.15))
+            measured += others()
+    rivals.add(measured)
     return motion, [(track, {name: row[name] for name in MEANINGS}) for track, row in measured]
