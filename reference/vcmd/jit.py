@@ -91,7 +91,9 @@ def kernel(function: _Function) -> _Function:
     for place in (lambda: own, lambda: str(cache_dir() / "kernels"), _private_temp_dir):
         try:
             numba.config.CACHE_DIR = place()
-            return cast(_Function, _once_per_type(numba.njit(cache=True, pipeline_class=_SelfContained, **_OPTIONS)(function)))
+            return cast(
+                _Function, _once_per_type(numba.njit(cache=True, pipeline_class=_SelfContained, **_OPTIONS)(function))
+            )
         except (RuntimeError, OSError):
             continue
         finally:

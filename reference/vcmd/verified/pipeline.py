@@ -12,7 +12,7 @@ from vcmd.verified.core.types import Finding, Track
 from vcmd.verified.decision import model as models
 from vcmd.verified.decision import selection
 from vcmd.verified.decision.model import Model
-from vcmd.verified.output import clones, outlines, painting
+from vcmd.verified.output import clones, outlines, painting, source_frames
 from vcmd.verified.parameters import Parameters
 
 _TELLING_CUTS = 1.5
@@ -26,13 +26,17 @@ def reduction(shape: tuple[int, ...], parameters: Parameters) -> int:
     return max(1, int(min(shape) / parameters.resolution + 0.5))
 
 
+def _copy_is_near(track: Track, features: dict[str, float]) -> bool:
+    return features["one_sided"] > _TELLING_CUTS or not track.rate
+
+
 def judge(measured: list[tuple[Track, dict[str, float]]], model: Model, megapixels: float) -> list[Finding]:
     """Every candidate with its score. The two halves of a stereo pair are true copies, but no forgery."""
     measured = [(track, features) for track, features in measured if not features["split_screen"]]
     rows = [features for _, features in measured]
     scores = model.calibration.score(model.clone.predict(rows), megapixels).tolist()
     return [
-        Finding(track, row, score, row["one_sided"] > _TELLING_CUTS or not track.rate, track.in_place and odds > 0)
+        Finding(track, row, score, _copy_is_near(track, row), track.in_place and odds > 0)
         for (track, row), score, odds in zip(measured, scores, model.whole_frame.predict(rows).tolist(), strict=True)
     ]
 
@@ -46,6 +50,9 @@ def report(job: Job, motion: Motion, findings: list[Finding], model: Model, para
     chosen = selection.distinct(findings, threshold)
     found: list[Clone] = []
     for finding in chosen or [one for one in [below] if one and one.score >= _UNCONFIRMED * threshold]:
+        if not finding.whole_frames:
+            track = source_frames.retimed(job.frames, motion, finding.track)
+            finding = finding._replace(track=track, copy_is_near=_copy_is_near(track, finding.features))
         slices = outlines.outline(job, motion.camera, finding, model.pixels[: 1 + parameters.fit_edge])
         sides = [painting.patches(job, slices, side) for side in range(2)]
         regions = [region for side in sides if (region := clones.region_of(side))]

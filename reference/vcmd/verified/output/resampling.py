@@ -12,7 +12,7 @@ _CLEARLY = 0.6
 """Times the other way's difference below which one side is known to be the resampled one."""
 
 
-def _on_near_pixels(track: Track) -> Track:
+def on_near_pixels(track: Track) -> Track:
     """The same regions, on a grid whose points are the near side's pixels."""
     near = track.poses[:, 0]
     linear = track.poses[..., :2] @ np.linalg.inv(near[:, None, :, :2])
@@ -35,9 +35,9 @@ def copy_first(frames: Image, track: Track) -> tuple[Track, bool]:
     """The track on its near side's pixels; and whether the sides were exchanged, since the far one is the resampled."""
     if track.in_place:
         return track, False
-    own = _on_near_pixels(track)
+    own = on_near_pixels(track)
     if track.rate:
-        other = _on_near_pixels(track.swapped())
+        other = on_near_pixels(track.swapped())
         if _difference(frames, other) < _CLEARLY * _difference(frames, own):
             return other, True
     return own, False
