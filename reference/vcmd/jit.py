@@ -25,7 +25,7 @@ _OPTIONS = {
 }
 
 
-class _SelfContained(Compiler):  # type: ignore[misc]
+class _SelfContained(Compiler):
     """Makes a kernel call its own copies of the kernels that it calls.
 
     Each copy is optimized anew, and may add up numbers in another order. Left to numba, all callers use whichever

@@ -67,6 +67,8 @@ def distinct(findings: list[Finding], threshold: float) -> list[Finding]:
             kept[number] = kept[number]._replace(track=joined)
         elif track.from_cuts and _shares_a_cut(track, kept):
             continue
+        elif track.in_place and any(_covered(old.track, 0, [finding], (0, 1)) >= _COVERED for old in kept):
+            continue  # a place that shows a copy matches its source's neighbours in time too
         elif _covered(track, 0, kept, (0, 1)) < _COVERED and _covered(track, 1, kept, (0,)) < _COVERED:
             kept.append(finding)
     return kept

@@ -1,4 +1,7 @@
-"""The edge of an exact copy can be read off the pixels: it is where the two sides begin to differ."""
+"""The edge of an exact copy can be read off the pixels: it is where the two sides begin to differ.
+
+So can that of a copy that is nearly exact, having only been turned, scaled or lightly compressed.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -15,13 +18,21 @@ Stack = NDArray[np.float32]
 
 _SAME = 0.01
 """Grey levels by which equal pixels may differ, once they are shrunk."""
+_NEARLY = 4.0
+"""The widest tolerance, in grey levels, of a copy that is nearly exact."""
+_STANDS_OUT = 4.0
+"""Times that tolerance by which its surroundings must differ."""
+_SLIP = 0.1
+"""Pixels by which such a copy may be misaligned."""
+_DEEP, _POSSIBLE = 6.0, 0.3
+"""Its edge is looked for up to so many pixels within the first estimate, and outwards to this probability."""
 _MAX_FEATHER = 12
 _STEADY = 0.9
 """Share of the steps in which a pixel of a still region agrees."""
-_STILL, _STILL_ELSEWHERE = 0.93, 0.995
+_STILL, _STILL_NEARLY, _STILL_ELSEWHERE = 0.93, 0.97, 0.995
 """Share of what agrees in each step that must be steady, for the region to be taken as still.
 
-In place, some of the background agrees by chance in any one step.
+In place, or within a tolerance, some of the background agrees by chance in any one step.
 """
 _MOST = 0.65
 """Share of the first estimate that must agree. Less is a flat area, which compression made equal here and there."""
@@ -85,13 +96,32 @@ def _blank(near: Stack, in_place: bool) -> Region:
     return np.asarray(cv2.dilate(flat.view(np.uint8), _SQUARE) > 0).reshape(near.shape)
 
 
-def _exact_steps(sides: Stack, coarse: Stack, within: NDArray[np.bool_]) -> tuple[NDArray[np.intp], float]:
-    """The steps in which the likely pixels differ by just one offset, and that offset."""
+def _exact_steps(
+    sides: Stack, coarse: Stack, within: NDArray[np.bool_], in_place: bool
+) -> tuple[NDArray[np.intp], float, float]:
+    """The steps in which the likely pixels differ by just one offset; that offset; and its tolerance."""
     sampled, likely = sides[0, :, ::2, ::2] - sides[1, :, ::2, ::2], coarse > 0.5
     samples = sampled[(coarse > 0.8) & within[:, None, None]]
-    offset = float(np.median(samples[:: len(samples) // 2500 + 1])) if len(samples) else 0.0
-    shares = ((np.abs(sampled - offset) <= _SAME) & likely).sum(axis=(1, 2)) / (likely.sum(axis=(1, 2)) + 1)
-    return np.flatnonzero(shares > max(0.5, 0.85 * np.median(shares[within]))), offset
+    samples = samples[:: len(samples) // 2500 + 1] if len(samples) else np.zeros(1, np.float32)
+    offset = float(np.median(samples))
+    misses = np.abs(samples - offset)
+    tolerance = 0.5 + 3 * float(np.median(misses))  # rounding, and two standard deviations
+    around = np.abs(sampled[within][coarse[within] < 0.1][::7] - offset)
+    stands_out = 2 * np.count_nonzero(around > _STANDS_OUT * tolerance) > len(around)
+    if in_place or np.mean(misses <= _SAME) > 0.6 or tolerance > _NEARLY or not stands_out:
+        tolerance = _SAME
+    shares = ((np.abs(sampled - offset) <= tolerance) & likely).sum(axis=(1, 2)) / (likely.sum(axis=(1, 2)) + 1)
+    return np.flatnonzero(shares > max(0.5, 0.85 * np.median(shares[within]))), offset, tolerance
+
+
+def _nearly_agrees(job: Job, excess: Stack, far: Stack, first: Stack) -> Region:
+    """Where the ``excess`` of the difference over its tolerance is no more than a slip explains."""
+
+    def of_step(k: int) -> Region:
+        agrees = excess[k] <= _SLIP / 2 * cv2.morphologyEx(far[k], cv2.MORPH_GRADIENT, _SQUARE)
+        return np.asarray((agrees | (_distance(first[k] < 0.5) > _DEEP)) & (first[k] > _POSSIBLE))
+
+    return np.array(job.each(of_step, len(first)))
 
 
 def _is_skipped(agrees: Region, blank: Region, likely: Region) -> bool:
@@ -111,7 +141,7 @@ def sharpen(job: Job, sides: Stack, coarse: Stack, within: NDArray[np.bool_], in
 
     A copy that was only made brighter or darker counts as exact.
     """
-    exact, offset = _exact_steps(sides, coarse, within)
+    exact, offset, tolerance = _exact_steps(sides, coarse, within, in_place)
     if 2 * len(exact) < within.sum():
         return None
     steps: list[Callable[[], NDArray[Any]]] = [
@@ -120,10 +150,10 @@ def sharpen(job: Job, sides: Stack, coarse: Stack, within: NDArray[np.bool_], in
         lambda: np.array([cv2.resize(plane, sides.shape[:1:-1]) for plane in coarse], np.float32),
     ]
     blank, difference, fine = job.together(*steps)
-    agrees = difference <= _SAME
+    first, nearly = fine[exact], tolerance > _SAME
+    agrees = _nearly_agrees(job, difference - tolerance, sides[1, exact], first) if nearly else difference <= _SAME
     if in_place and _is_skipped(agrees[0], blank[0], coarse[exact[0]] > 0.5):
         return None
-    first = fine[exact]
     if in_place:  # there, the background is much alike at any time
         fine[:] = 0
     steady = _core(agrees.mean(axis=0) >= _STEADY, np.asarray(blank.all(axis=0)), first.mean(axis=0) > 0.5)
@@ -131,11 +161,12 @@ def sharpen(job: Job, sides: Stack, coarse: Stack, within: NDArray[np.bool_], in
     cores = job.map(lambda k: _core(agrees[k], blank[k], first[k] > 0.5), some)
     if (usual := np.median([core.sum() for core, _ in cores])) < _MOST * (first[some] > 0.5).sum() / len(some):
         return None
-    still = steady[0].sum() > (_STILL if in_place else _STILL_ELSEWHERE) * usual
+    still = steady[0].sum() > (_STILL if in_place else _STILL_NEARLY if nearly else _STILL_ELSEWHERE) * usual
     distances = np.array([_distance(steady[0] if still else core) for core, _ in cores])
     # The first estimate bounds the feather, since two smooth areas also differ more and more.
     rim = distances[np.abs(first[some] - 0.5) < 0.2]
-    reach = min(_feather(distances, difference[some]), max(int(np.median(rim) + 1) if len(rim) else 0, 2)) + 0.5
+    rings = min(_feather(distances, difference[some]), max(int(np.median(rim) + 1) if len(rim) else 0, 2))
+    reach = (max(1, rings - (rings > 2)) if nearly else rings) + 0.5  # a tolerance takes in a feather's first ring
     if still and steady[0].any():
         kept = agrees[:, steady[0]].mean(axis=1) > _STILL
         fine[exact[kept]] = _decided(first.mean(axis=0), distances[0] < reach, steady[1])

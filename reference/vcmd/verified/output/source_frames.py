@@ -23,23 +23,17 @@ _STEPS = 48
 """Of the copy, that are compared."""
 _AT_REST = 0.7
 """Pixels within which a region is taken not to move. Resampling would blur the noise that tells frames apart."""
+_STRAYED = 0.7
+"""Share of the copy's radii by which what it shows may move from its middle."""
 _SPAN = 2
 """Steps over which a change is taken."""
-_WEIGHTS = np.array([-1.1, -0.7, 1.0, -0.7, -1.5, -0.5, 0.3, 1.1])
+_WEIGHTS = np.array([-1.1, -0.7, 1.1, -0.5, -1.3, -1.0, -0.5, 1.25])
 """Rounded from a multinomial fit on the training set.
 
 They weigh: a line's residual beside the least; the same for the wavering of its difference in brightness; how its
-changes correlate, and how they differ in size; a held source; playing backwards; the track's own line; and that
-line's synchrony.
+changes correlate, and how they differ in size; a held source, and by how many such lines outnumber the others;
+playing backwards; and the track's synchrony, on its own line.
 """
-
-
-class Choices(NamedTuple):
-    """The lines that a track may lie on: each one's rate, far frame at each step, and measurements."""
-
-    rates: NDArray[np.int64]
-    partners: NDArray[np.int64]
-    facts: NDArray[np.float64]
 
 
 class _Path(NamedTuple):
@@ -81,68 +75,72 @@ def _unit(change: Cells) -> tuple[Cells, NDArray[np.float32]]:
     return change / np.sqrt(energies)[..., None], np.log(energies)
 
 
-def choices(frames: Image, track: Track, near: _Path, far: _Path) -> Choices | None:
-    """Every line that keeps within the far path. None if there is none."""
-    times, others = track.frames[:, 0], far.first + np.arange(len(far.poses))
-    rates = np.repeat((1, -1, 0), len(others))
+def _lines(track: Track, others: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """The rate, and the far frame at each step, of every line that keeps to the frames ``others``."""
+    times, rates = track.frames[:, 0], np.repeat((1, -1, 0), len(others))
     partners = np.tile(others, 3)[:, None] + rates[:, None] * (times - times[0])
     allowed = (others[0] <= partners) & (partners <= others[-1])
     allowed &= ~(track.in_place & (times[0] <= partners) & (partners <= times[-1]))
-    if not (kept := allowed.all(axis=1)).any():
+    return rates[allowed.all(axis=1)], partners[allowed.all(axis=1)]
+
+
+def _residuals(copy: Cells, source: Cells, weights: NDArray[np.floating]) -> NDArray[np.floating]:
+    """Of each of the copy's frames with each of the source's."""
+    a, b = (cells - copy.mean(axis=1, keepdims=True) for cells in (copy, source))  # to keep the sums small
+    squares = np.square(a).sum(axis=2)[..., None] + np.square(b).sum(axis=2)[:, None] - 2 * a @ b.mT
+    return np.tensordot(weights, _log_residual(squares), 1)
+
+
+def _likeliest(frames: Image, track: Track, near: _Path, far: _Path) -> tuple[int, NDArray[np.int64]] | None:
+    """The rate and the far frames of the best line. None if that is the track's own, or its own is not offered."""
+    times, others = track.frames[:, 0], far.first + np.arange(len(far.poses))
+    rates, partners = _lines(track, others)
+    if not (is_own := (partners == track.line.partners(times)).all(axis=1)).any():
         return None
-    rates, partners, steps = rates[kept], partners[kept], track.spread(_STEPS)
-    earlier, poses = (steps - _SPAN).clip(0), near.at(times)
-    tracked = track.poses[:, 1] @ np.linalg.inv(square(track.poses[:, 0])) @ square(poses)
-    copy, before, own, source = (
-        _cells(frames, *where, track.usual_radii)
-        for where in (
-            (times[steps], poses[steps]),
-            (times[earlier], poses[earlier]),
-            (track.frames[steps, 1], tracked[steps]),
-            (others, far.poses),
-        )
-    )
+    steps, poses, radii = track.spread(_STEPS), near.at(times), track.usual_radii
+    earlier, tracked = (steps - _SPAN).clip(0), track.poses[:, 1] @ np.linalg.inv(square(track.poses[:, 0]))
+    copy, before = (_cells(frames, times[some], poses[some], radii) for some in (steps, earlier))
+    own = _cells(frames, track.frames[steps, 1], (tracked @ square(poses))[steps], radii)
+    source = _cells(frames, others, far.poses, radii)
     misfit = (copy - own).var(axis=2).mean(axis=1)  # a cell that the track does not explain is no part of the copy
     weights = 1 / (1 + misfit / (2 * np.median(misfit) + 0.05))
     weights /= weights.sum()
     rows, columns = np.arange(len(steps)), partners[:, steps] - far.first
-    is_own = (partners == track.line.partners(times)).all(axis=1)
 
-    a, b = (cells - copy.mean(axis=1, keepdims=True) for cells in (copy, source))
-    squares = np.square(a).sum(axis=2)[..., None] + np.square(b).sum(axis=2)[:, None] - 2 * a @ b.mT
-    residuals = np.tensordot(weights, _log_residual(squares), 1)[rows, columns].mean(axis=1)
+    residuals = _residuals(copy, source, weights)[rows, columns].mean(axis=1)
     as_tracked = weights @ _log_residual(np.square(copy - own).sum(axis=2)).mean(axis=1)
     residuals[is_own] = residuals[is_own].clip(max=as_tracked)
-    wavering = np.log((weights @ a.mean(axis=2) - (weights @ b.mean(axis=2))[columns]).var(axis=1) + 0.002)
-
-    one, sizes = _unit(copy - before)
-    other, far_sizes = _unit(source - source[:, (np.arange(len(others)) - _SPAN).clip(0)])
+    wavering = np.log((weights @ copy.mean(axis=2) - (weights @ source.mean(axis=2))[columns]).var(axis=1) + 0.002)
+    changes, sizes = _unit(copy - before)
+    far_changes, far_sizes = _unit(source - source[:, (np.arange(len(others)) - _SPAN).clip(0)])
     later = np.maximum(columns, partners[:, earlier] - far.first)
-    agreement = np.tensordot(weights, one @ other.mT, 1)[rows, later].mean(axis=1) * rates / CELL**2
-    unlike = np.log(0.05 + np.abs(weights @ sizes - (weights @ far_sizes)[later]).mean(axis=1)) * (rates != 0)
-    amount = np.sqrt(len(steps) / (weights @ weights))
+    agreement = np.tensordot(weights, changes @ far_changes.mT, 1)[rows, later].mean(axis=1) * rates / CELL**2
+    amount, held = np.sqrt(len(steps) / (weights @ weights)), rates == 0
     facts = (
         np.arcsinh((residuals - residuals.min()) * amount),
         wavering - wavering.min(),
         np.arcsinh(3 * agreement * amount),
-        unlike,
-        rates == 0,
+        ~held * np.log(0.05 + np.abs(weights @ sizes - (weights @ far_sizes)[later]).mean(axis=1)),
+        held,
+        held * np.log(len(others) / (1 + np.count_nonzero(rates))),
         rates < 0,
-        is_own,
         is_own * np.arcsinh(track.synchrony),
     )
-    return Choices(rates, partners, np.column_stack(facts))
+    best = int(np.argmax(_WEIGHTS @ np.array(facts) + 1e-6 * is_own))
+    return None if is_own[best] else (int(rates[best]), partners[best])
 
 
 def retimed(frames: Image, motion: Motion, track: Track) -> Track:
     """The track with its near side, the copy, paired with the likeliest far frames."""
     if track.synchrony >= SURE or (track.in_place and track.rate and not track.from_cuts):
         return track
-    upright = resampling.on_near_pixels(track)
-    near, far = (_path(frames, motion, upright, side) for side in range(2))
-    found = choices(frames, upright, near, far)
-    if found is None or not found.facts[:, -2].any() or found.facts[best := (found.facts @ _WEIGHTS).argmax(), -2]:
+    times, upright = track.frames[:, 0], resampling.on_near_pixels(track)
+    near = _path(frames, motion, upright, 0)
+    if np.mean(np.hypot(*upright.locate(0, times, near.at(times)[..., 2]).T) > _STRAYED) > 0.2:
         return track
-    times, partners, poses = track.frames[:, 0], found.partners[best], track.poses.copy()
+    far = _path(frames, motion, upright, 1)
+    if (found := _likeliest(frames, upright, near, far)) is None:
+        return track
+    (rate, partners), poses = found, track.poses.copy()
     poses[:, 1] = far.at(partners) @ np.linalg.inv(square(near.at(times))) @ square(poses[:, 0])
-    return replace(track, frames=np.column_stack([times, partners]), poses=poses, rate=int(found.rates[best]))
+    return replace(track, frames=np.column_stack([times, partners]), poses=poses, rate=rate)
