@@ -43,7 +43,20 @@ def test_an_exact_edge_is_found_with_its_feather(feather, speed, brighten):
 def test_an_inexact_copy_is_left_to_the_networks():
     truth = np.array([disc(24)] * 12)
     near, far = blended(truth, 2)
-    assert sharpened(scenes.with_noise(near.astype(np.uint8)), far, truth) is None
+    assert sharpened(scenes.with_noise(near.astype(np.uint8), 2.5), far, truth) is None
+
+
+@pytest.mark.parametrize("speed", [0, 2])
+def test_the_edge_of_a_nearly_exact_copy_is_found(speed):
+    truth, guesses = (np.array([disc(radius, 48 + speed * t) for t in range(12)]) for radius in (24, 27))
+    near, far = blended(truth, 2)
+    found = sharpened(near + np.random.default_rng(0).uniform(-0.8, 0.8, near.shape), far, guesses)
+    assert scenes.f_measure(found >= 0.5, truth) > 0.97 > 0.9 > scenes.f_measure(guesses, truth)
+
+
+def test_a_nearly_exact_copy_on_a_ground_that_is_much_the_same_is_left_to_the_networks():
+    far = scenes.texture((12, 80, 120))
+    assert sharpened(scenes.with_noise(far, 1), far, [disc(24)] * 12) is None
 
 
 def test_a_blank_sky_does_not_draw_the_edge_out():
@@ -77,6 +90,14 @@ def test_a_still_region_is_found_whole_from_a_part_of_it():
 
 def test_a_still_background_alone_has_no_matte():
     assert fixed_matte.locate(scenes.with_noise(scenes.still(100, 120, 220)), track_in_place(range(20, 30), 50)) is None
+
+
+@pytest.mark.parametrize("region", [np.s_[44:76, 74:106], np.s_[:, :]])
+def test_noise_that_does_not_repeat_rules_out_a_copy_of_whole_frames(region):
+    forged = scenes.with_noise(scenes.still(100, 120, 220))
+    forged[70:80, region[0], region[1]] = forged[20:30, region[0], region[1]]
+    fresh = fixed_matte.ground_is_fresh(scenes.with_noise(forged, 1, seed=2), track_in_place(range(20, 30), 50))
+    assert fresh == (region != np.s_[:, :])
 
 
 def test_the_best_span_has_the_greatest_sum():

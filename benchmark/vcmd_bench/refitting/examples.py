@@ -128,12 +128,15 @@ def _forged(
         "brief": [scripted.extreme(clip, seed, True) for clip in clips],
         "lasting": [scripted.extreme(clip, seed, False) for clip in clips],
         "removal": removals.recipes(clips, seed, work / "removals.toml"),
+        "passing": removals.passings(clips, seed, work / "passings.toml"),
         "grainy": [
             scripted.recipe(untouched.grainy(clip, seed, work / "grainy"), seed + 1, True) for clip in clips[::3]
         ],
     }
     for prefix, recipes in placed.items():
-        examples += [_of_sample(prefix, one) for one in RecipeDataset(prefix, recipes, "1").samples() if one.forged]
+        samples = RecipeDataset(prefix, recipes, "1").samples()
+        noisy = {one.video for one in samples if prefix == "passing" and one.video.endswith("_0")}  # twins too
+        examples += [_of_sample(prefix, one) for one in samples if one.forged or one.video in noisy]
     return examples
 
 

@@ -10,14 +10,21 @@ from numpy.typing import NDArray
 
 from vcmd import resources
 from vcmd.verified.decision.model import Network
-from vcmd.verified.output import masks, outlines, pixel_features, resampling, stacks
+from vcmd.verified.output import masks, outlines, pixel_context, pixel_features, resampling, stacks
 from vcmd_bench.refitting.examples import Example
-from vcmd_bench.refitting.measuring import job_of, measure, true_pixels
+from vcmd_bench.refitting.measuring import Measured, job_of, measure, true_pixels
 from vcmd_bench.refitting.seeding import random_for
 
 _UNITS = 32
-_PIXELS = 2000
-"""Drawn from each example."""
+_PIXELS, _SMALL = 1000, 0.4
+"""Drawn from an example whose window is all copy; and by what power of the copy's share more are drawn from others.
+
+F counts a small copy's wrong pixels for more.
+"""
+_WELL_DRAWN, _LOOSELY_DRAWN = 0.35, 0.12
+"""The F of a candidate's ellipses from which it is learned from. In place, they hold all that a thing passes over."""
+_NEARLY_PASSING = 0.5
+"""The score from which it is."""
 _EPOCHS = 12
 
 
@@ -28,6 +35,13 @@ class Drawn(NamedTuple):
     labels: NDArray[np.bool_]
 
 
+def choose(measured: Measured, scores: NDArray[np.float64]) -> int | None:
+    """The candidate on a forgery that the detector would outline, if there is one."""
+    loose = [track.in_place and track.rate != 0 and not track.from_cuts for track in measured.tracks]
+    scores = scores * (measured.overlaps[:, 0] >= np.where(loose, _LOOSELY_DRAWN, _WELL_DRAWN))
+    return None if measured.whole_frames or scores.max(initial=0) < _NEARLY_PASSING else int(scores.argmax())
+
+
 def draw(example: Example, work: Path, chosen: int, first: Network | None, seed: int) -> Drawn:
     """Pixels round the ``chosen`` candidate; with their context, if the ``first`` network is given."""
     measured, truth, random = measure(example, work), example.truth and example.truth(), random_for(example.name, seed)
@@ -35,12 +49,12 @@ def draw(example: Example, work: Path, chosen: int, first: Network | None, seed:
     with resources.single_threaded_libraries():
         job = job_of(example)
         track = resampling.copy_first(job.frames, measured.tracks[chosen])[0]
-        parts = stacks.windows(measured.camera, track, outlines.ROOM[0] + 0.8 * random.random())
+        parts = stacks.windows(measured.camera, track, outlines.ROOM[0] + 0.6 * random.random())
         window = max(parts, key=lambda part: (part.within.sum(), random.random()))
         sides, poses = stacks.cut_out(job, window, not track.in_place)
         planes = pixel_features.describe(job, sides, window, track)
         if first is not None:
-            planes += pixel_features.context(job, masks.probabilities(job, first, planes), window)
+            planes += pixel_context.describe(job, masks.probabilities(job, first, planes), planes, window)
     marks, (rows, columns) = true_pixels(truth, job), planes[0].shape[1:]
     if truth.copy is not None and truth.source is not None and not track.in_place:
         # The other side may be in the window too, and is no part of this one.
@@ -61,7 +75,9 @@ def draw(example: Example, work: Path, chosen: int, first: Network | None, seed:
         warped, key=lambda layer: np.count_nonzero(layer[:, rows // 3 : -rows // 3, columns // 3 : -columns // 3] == 2)
     )
     known = np.flatnonzero((labels > 0) & (np.abs(window.beyond) <= stacks.MARGIN)[:, None, None])
-    picked = np.unravel_index(random.choice(known, _PIXELS), labels.shape)
+    picked = np.unravel_index(
+        random.choice(known, int(_PIXELS / (np.mean(labels.flat[known] == 2) + 0.02) ** _SMALL)), labels.shape
+    )
     return Drawn(
         np.column_stack([np.broadcast_to(plane, labels.shape)[picked] for plane in planes]), labels[picked] == 2
     )

@@ -21,8 +21,6 @@ from vcmd_bench.refitting.measuring import measure
 
 _Result = TypeVar("_Result")
 
-_WELL_DRAWN, _OUTLINED = 0.4, 450
-"""The F of a candidate's ellipses from which its pixels are learned from, and how many such are."""
 _LEFT_OUT = ("nothing", *GROUPS)
 INPUTS = [name for group in GROUPS.values() for name in group]
 
@@ -60,13 +58,12 @@ def _located_without(data: Data, group: str, seed: int) -> int:
     return sum(outcome for _, outcome in located(data, logits, decision.calibrate(data, logits)))
 
 
-def _validation(data: Data, logits: Sequence[NDArray[np.float64]], calibration: model.Calibration) -> dict[str, Any]:
+def _validation(data: Data, scores: Sequence[NDArray[np.float64]]) -> dict[str, Any]:
     """Counts, or ``[so many, of so many]``, on held-out scenes."""
-    found = located(data, logits, calibration)
-    scores = [calibration.score(odds, measured.megapixels) for (_, measured), odds in zip(data, logits, strict=True)]
     right = [
         score[one.right].max(initial=0) for (example, one), score in zip(data, scores, strict=True) if example.truth
     ]
+    found = list(zip((example for example, _ in data if example.truth), (bool(one >= 1) for one in right), strict=True))
     return {
         "candidates": sum(len(measured.tracks) for _, measured in data),
         "forgeries": len(found),
@@ -82,14 +79,16 @@ def _validation(data: Data, logits: Sequence[NDArray[np.float64]], calibration: 
     }
 
 
-def fit_pixels(data: Data, work: Path, seed: int, jobs: int, progress: Progress) -> list[dict[str, Any]]:
-    """The two networks, fitted round the best candidate of each forgery that has a good one."""
+def fit_pixels(
+    data: Data, scores: Sequence[NDArray[np.float64]], work: Path, seed: int, jobs: int, progress: Progress
+) -> list[dict[str, Any]]:
+    """The two networks, fitted round each forgery's best candidate. Copies that were moved are many and easier."""
     good = [
-        (example, work, int(measured.overlaps[:, 0].argmax()))
-        for example, measured in data
-        if not measured.whole_frames and measured.overlaps[:, 0].max(initial=0) >= _WELL_DRAWN
+        (example, best, measured.tracks[best].in_place)
+        for (example, measured), score in zip(data, scores, strict=True)
+        if (best := pixels.choose(measured, score)) is not None
     ]
-    chosen = [good[k] for k in np.unique(np.linspace(0, len(good) - 1, _OUTLINED).astype(int))]
+    chosen = [(example, work, best) for k, (example, best, in_place) in enumerate(good) if in_place or k % 3 < 2]
     networks: list[dict[str, Any]] = []
     for stage in ("pixels", "pixels in context"):
         first = model.network_of(networks[0]) if networks else None
@@ -104,18 +103,18 @@ def refit(examples: list[Example], work: Path, seed: int, jobs: int, progress: P
     data = list(zip(examples, measured, strict=True))
     logits = decision.cross_validate(data, INPUTS, seed)
     calibration = decision.calibrate(data, logits)
+    scores = [calibration.score(odds, one.megapixels) for one, odds in zip(measured, logits, strict=True)]
     ablation = _each(
         _located_without, [(data, group, seed) for group in _LEFT_OUT], jobs, partial(progress, "ablation")
     )
     return {
         "format_version": model.FORMAT_VERSION,
         "seed": seed,
-        "validation": _validation(data, logits, calibration)
-        | {"located_without": dict(zip(_LEFT_OUT, ablation, strict=True))},
+        "validation": _validation(data, scores) | {"located_without": dict(zip(_LEFT_OUT, ablation, strict=True))},
         "calibration": dataclasses.asdict(calibration),
         "clone": decision.fit_clone(data, INPUTS, seed),
         "whole_frame": trees.fit_whole_frame(measured, seed),
-        "pixels": fit_pixels(data, work, seed, jobs, progress),
+        "pixels": fit_pixels(data, scores, work, seed, jobs, progress),
     }
 
 

@@ -107,8 +107,8 @@ def short_groups(excerpt: Path, seed: int, folder: Path) -> Path:
     return file
 
 
-def grainy(excerpt: Path, seed: int, folder: Path) -> Path:
-    """An excerpt with the sensor noise that its compression took away. Some are made of their first frame alone."""
+def grainy(excerpt: Path, seed: int, folder: Path, frozen: float = 0.3) -> Path:
+    """An excerpt with the sensor noise that its compression took away. A share is ``frozen`` in its first frame."""
     folder.mkdir(exist_ok=True)
     if not (file := folder / excerpt.name).exists():
         random, frames = random_for(excerpt.name, seed), read_video(excerpt)
@@ -116,7 +116,7 @@ def grainy(excerpt: Path, seed: int, folder: Path) -> Path:
         with atomic_path(file) as partial:
             write_video(
                 partial,
-                np.rint(frames[: 1 if random.random() < 0.3 else None] + noise).clip(0, 255).astype(np.uint8),
+                np.rint(frames[: 1 if random.random() < frozen else None] + noise).clip(0, 255).astype(np.uint8),
                 30,
             )
     return file

@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 
 from vcmd.errors import InputError
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 PACKAGED = Path(__file__).with_name("weights.json")
+_PIXEL_INPUTS = {3: (35, 9), 4: (48, 24)}
+"""For each format that is read: the measurements of a pixel, and of its context. A later one only appends."""
 _LINEAR = 3.0
 _LOGITS_PER_DOUBLING = 2.0
 """Of the score."""
@@ -136,9 +138,18 @@ def network_of(stored: dict[str, Any]) -> Network:
     return Network(hidden, bias, output, stored["offset"])
 
 
+def _with_all_inputs(network: Network, version: int) -> Network:
+    """A network on pixels, which gives no weight to the measurements that its format did not have."""
+    if len(network.hidden) not in np.cumsum(_PIXEL_INPUTS[version]):
+        raise ValueError(f"a network on pixels has {len(network.hidden)} inputs")
+    parts = zip(np.split(network.hidden, _PIXEL_INPUTS[version][:1]), _PIXEL_INPUTS[FORMAT_VERSION], strict=True)
+    padded = [np.pad(part, ((0, count - len(part)), (0, 0))) for part, count in parts if len(part)]
+    return network._replace(hidden=np.concatenate(padded))
+
+
 def parse(stored: dict[str, Any]) -> Model:
     """The model in the content of a weights file."""
-    networks = map(network_of, stored["pixels"])
+    networks = (_with_all_inputs(network_of(one), stored["format_version"]) for one in stored["pixels"])
     calibration = Calibration(**stored["calibration"])
     return Model(Classifier.parse(stored["clone"]), calibration, Trees.parse(stored["whole_frame"]), tuple(networks))
 
@@ -147,7 +158,7 @@ def parse(stored: dict[str, Any]) -> Model:
 def _parsed(text: str, path: Path) -> Model:
     try:
         stored = json.loads(text)
-        if (version := stored["format_version"]) != FORMAT_VERSION:
+        if (version := stored["format_version"]) not in _PIXEL_INPUTS:
             remedy = (
                 "upgrade vcmd" if version > FORMAT_VERSION else "they fit an earlier `verified`; run `vcmd refit` again"
             )

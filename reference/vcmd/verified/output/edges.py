@@ -34,8 +34,11 @@ _STILL, _STILL_NEARLY, _STILL_ELSEWHERE = 0.93, 0.97, 0.995
 
 In place, or within a tolerance, some of the background agrees by chance in any one step.
 """
-_MOST = 0.65
-"""Share of the first estimate that must agree. Less is a flat area, which compression made equal here and there."""
+_MOST, _MOST_NEARLY = 0.65, 0.45
+"""Share of the first estimate that must agree. Less is a flat area, which compression made equal here and there.
+
+A nearly exact copy stands out from what is round it, so it is no such area.
+"""
 _PLAIN = 0.9
 """Share of its convex hull that a plain shape fills."""
 _NECKS = (3, 7, 15, 25)
@@ -159,7 +162,8 @@ def sharpen(job: Job, sides: Stack, coarse: Stack, within: NDArray[np.bool_], in
     steady = _core(agrees.mean(axis=0) >= _STEADY, np.asarray(blank.all(axis=0)), first.mean(axis=0) > 0.5)
     some = np.arange(len(exact))[len(exact) // 12 :: len(exact) // 6 + 1]
     cores = job.map(lambda k: _core(agrees[k], blank[k], first[k] > 0.5), some)
-    if (usual := np.median([core.sum() for core, _ in cores])) < _MOST * (first[some] > 0.5).sum() / len(some):
+    least = _MOST_NEARLY if nearly else _MOST
+    if (usual := np.median([core.sum() for core, _ in cores])) < least * (first[some] > 0.5).sum() / len(some):
         return None
     still = steady[0].sum() > (_STILL if in_place else _STILL_NEARLY if nearly else _STILL_ELSEWHERE) * usual
     distances = np.array([_distance(steady[0] if still else core) for core, _ in cores])

@@ -40,6 +40,8 @@ _SOLID, _CONFINED = 0.55, 0.65
 """Share of its convex hull that the region must fill; and to rule out a copy of whole frames."""
 _REPEATED = 0.85
 """Agreement, about 1 at most, that shows a still region although all of it moves."""
+_AT_REST, _NOISY, _FRESH = 0.3, 0.03, 0.05
+"""Of a fresh ground: its least share of the frame, its least mean squared agreement, and the most that it agrees."""
 
 
 class Matte(NamedTuple):
@@ -158,3 +160,15 @@ def locate(frames: Image, track: Track) -> Matte | None:
     return Matte(
         np.column_stack([near, line.partners(near)]), hull, bool(confined and region.sum() > _CONFINED * hull.sum())
     )
+
+
+def ground_is_fresh(frames: Image, track: Track) -> bool:
+    """Whether a still scene round a track has noise that does not repeat. Then no whole frames were copied."""
+    steps = track.frames[track.spread(16)[:-1], 0]
+    if not (track.rate and len(steps)):
+        return False
+    changes = _Changes(frames, track.line)
+    ground = ~swept(track, changes.picture(0).shape, 2)
+    quiet = sum(np.count_nonzero(changes.step(t)[1] & ground) for t in steps.tolist())
+    agreement, noise = _sums(changes, steps)[2:4, ground].sum(axis=1)
+    return bool(quiet > _AT_REST * ground.size * len(steps) and noise > _NOISY * quiet and agreement < _FRESH * noise)

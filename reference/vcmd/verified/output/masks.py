@@ -9,7 +9,7 @@ from scipy import ndimage
 from vcmd.job import Job
 from vcmd.verified.core.types import Track
 from vcmd.verified.decision.model import Network
-from vcmd.verified.output import edges, pixel_features, stacks
+from vcmd.verified.output import edges, pixel_context, pixel_features, stacks
 from vcmd.verified.output.pixel_features import Planes
 from vcmd.verified.output.stacks import MARGIN, Window
 
@@ -106,11 +106,11 @@ def outline(job: Job, track: Track, window: Window, networks: tuple[Network, ...
     planes = pixel_features.describe(job, sides, window, track)
     values = probabilities(job, networks[0], planes)
     for network in networks[1:]:
-        values = probabilities(job, network, planes + pixel_features.context(job, values, window))
+        values = probabilities(job, network, planes + pixel_context.describe(job, values, planes, window))
     if not (track.in_place or track.from_cuts):
         values = _trusting_the_track(values, window)
     values = _without_strays(values)
-    matches = 2 * (planes[0] * values).sum(axis=(1, 2)) / (values.sum(axis=(1, 2)) + 1)
+    matches = 2 * (planes[pixel_features.MATCH] * values).sum(axis=(1, 2)) / (values.sum(axis=(1, 2)) + 1)
     past_a_cut = np.isin(np.sign(window.beyond), window.beyond[(np.abs(window.beyond) == 1) & (matches < _FADING)])
     poses = grid_poses(poses, window)
     if len(networks) > 1 and (fine := edges.sharpen(job, sides, values, window.within, track.in_place)) is not None:

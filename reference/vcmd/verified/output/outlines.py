@@ -14,6 +14,8 @@ ROOM = (1.5, 3.0)
 """Times a region's size in which its outline is looked for: at first, and if it reaches that far."""
 _VISIBLE_CUT = 1.0
 """`cut` below which single frames do not show where a copy in place ends, so its outline keeps to its track."""
+_SPECK = 0.1
+"""Share of a copy below which what repeats exactly is only a flat part, which compression left equal."""
 _COVERED = 0.85
 """Share of a still region that the outline along the track must cover in order to be kept."""
 
@@ -47,6 +49,10 @@ def _of_matte(job: Job, matte: Matte) -> list[Slice]:
     return [Slice((t, partner), poses, stored, 0.0) for t, partner in matte.frames.tolist()]
 
 
+def _volume(slices: list[Slice]) -> float:
+    return sum(one.area for one in slices)
+
+
 def _covers(slices: list[Slice], others: list[Slice], shape: tuple[int, int]) -> bool:
     """Whether one outline has nearly all of another, which is the same in every step."""
 
@@ -64,10 +70,16 @@ def _covers(slices: list[Slice], others: list[Slice], shape: tuple[int, int]) ->
 def outline(job: Job, camera: NDArray[np.float64], finding: Finding, networks: tuple[Network, ...]) -> list[Slice]:
     """The map of each of a finding's steps."""
     matte = fixed_matte.locate(job.frames, finding.track) if finding.whole_frames else None
-    if finding.whole_frames and not (matte and matte.confined):
+    confined = matte and matte.confined
+    if finding.whole_frames and not (confined or fixed_matte.ground_is_fresh(job.frames, finding.track)):
         return whole_frames.slices(job.frames, finding.track)
-    if exact := exact_repeats.outline(job, finding.track):
+    exact = exact_repeats.outline(job, finding.track)
+    tracked = np.pi * finding.track.radii.prod(axis=1).sum() * job.source.view.shrink**2
+    if _volume(exact) > _SPECK * tracked:
+        return exact
+    slices = _along_track(job, camera, finding, networks)
+    if _volume(exact) > _SPECK * _volume(slices):
         return exact
     matte = matte or fixed_matte.locate(job.frames, finding.track)
-    slices, still = _along_track(job, camera, finding, networks), _of_matte(job, matte) if matte else []
+    still = _of_matte(job, matte) if matte else []
     return still if still and not _covers(slices, still, job.source.view.shape) else slices

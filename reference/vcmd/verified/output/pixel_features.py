@@ -7,32 +7,39 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vcmd.job import Job
-from vcmd.verified.core.patch_alignment import FLOOR
+from vcmd.simd import LANES
+from vcmd.verified.core.motion import halved
+from vcmd.verified.core.patch_alignment import FLOOR, Image, sample
 from vcmd.verified.core.types import Track
-from vcmd.verified.output.shapes import convex_hull
+from vcmd.verified.output.shapes import Region
 from vcmd.verified.output.stacks import MARGIN, Window
 
 Planes = NDArray[np.floating]
 """``(steps, rows, columns)``, or what broadcasts to that."""
 
+MATCH, EXACTNESS, TEXTURE = 0, 2, 3
+"""Places in what `describe` returns."""
+
+_OTHER_TIMES = (3, 8, 15, 25, 40)
+"""Frames before and after a track that show its background."""
 _SLOPE = np.array([1, 2, 0, -2, -1], np.float32) / 8
 _BLUR = np.array([1, 2, 1], np.float32) / 4
 
 
-def _tall(planes: Planes) -> NDArray[np.float32]:
+def tall(planes: Planes) -> NDArray[np.float32]:
     """One image for OpenCV. What a filter carries from one step to the next stays in the window's rim."""
     return np.ascontiguousarray(planes, np.float32).reshape(-1, planes.shape[-1])
 
 
 def blurred(planes: Planes, side: int) -> Planes:
     """Each step, averaged twice over squares."""
-    once = cv2.blur(_tall(planes), (side, side))
+    once = cv2.blur(tall(planes), (side, side))
     return np.asarray(once if side <= 3 else cv2.blur(once, (side, side)), np.float32).reshape(planes.shape)
 
 
 def _pooled(planes: Planes) -> Planes:
     steps, rows, columns = planes.shape
-    small = cv2.resize(_tall(planes), (columns // 2, steps * rows // 2), interpolation=cv2.INTER_AREA)
+    small = cv2.resize(tall(planes), (columns // 2, steps * rows // 2), interpolation=cv2.INTER_AREA)
     return np.asarray(small, np.float32).reshape(steps, rows // 2, -1)
 
 
@@ -41,11 +48,11 @@ def _local(planes: Planes) -> Planes:
 
 
 def _gradient_energy(planes: Planes) -> Planes:
-    down, across = (cv2.sepFilter2D(_tall(planes), -1, *pair) for pair in ((_BLUR, _SLOPE), (_SLOPE, _BLUR)))
+    down, across = (cv2.sepFilter2D(tall(planes), -1, *pair) for pair in ((_BLUR, _SLOPE), (_SLOPE, _BLUR)))
     return _local((down * down + across * across).reshape(planes.shape))
 
 
-def _nearby(planes: Planes) -> Planes:
+def nearby(planes: Planes) -> Planes:
     """The mean over five steps."""
     return np.asarray(cv2.blur(np.ascontiguousarray(planes).reshape(len(planes), -1), (1, 5)), np.float32).reshape(
         planes.shape
@@ -61,6 +68,51 @@ def _cuts(sides: NDArray[np.float32], window: Window, inner: int, outer: int) ->
             changes = _local((sides[:, after] - sides[:, before]) ** 2) + 2
             ends[end] = np.log(changes[0] / changes[1]).clip(0)
     return ends
+
+
+def _background(frames: Image, window: Window, track: Track) -> Planes:
+    """What the near side's place on the screen usually shows, at times when neither side is there."""
+    (first, far_first), (last, far_last) = track.frames.min(axis=0), track.frames.max(axis=0)
+    times = np.r_[first - np.array(_OTHER_TIMES), last + np.array(_OTHER_TIMES)]
+    times = times[(times >= 0) & (times < len(frames)) & ~(track.in_place & (far_first <= times) & (times <= far_last))]
+    times = times if len(times) > 2 else np.r_[times, np.linspace(0, len(frames) - 1, 7).astype(int)]
+    views = [halved(frames[t]) for t in times.tolist()]
+    for done in range(len(views) // 2 + 1):  # half a bubble sort, which is many times as fast as NumPy's median
+        for k in range(len(views) - 1 - done):
+            views[k : k + 2] = np.minimum(views[k], views[k + 1]), np.maximum(views[k], views[k + 1])
+    usual, (rows, columns) = views[(len(views) - 1) // 2], np.array(window.shape) // 2
+    usual.flags.writeable = False
+    out, poses = np.empty((len(window.poses), rows, max(columns, LANES)), np.float32), window.poses[:, 0].copy()
+    middle = 2 * (np.array(out.shape[1:]) // 2) + 0.5 - np.array(window.shape) // 2
+    poses[..., 2] = (poses[..., :2] @ middle + poses[..., 2] - 0.5) / 2
+    for pose, view in zip(poses, out, strict=True):
+        sample(usual, pose, view)
+    return out[..., :columns]
+
+
+def _foreground(near: Planes, background: Planes, raw: Planes, synchrony: Planes, within: Region) -> list[Planes]:
+    """Where the near side differs from its background, and more than from the far side.
+
+    A copy's region may keep close to that. If it stands still, the noise repeats while nothing passes too.
+    """
+    level, mismatch = (
+        np.log(blurred(part, 3).clip(0) + 4) / 3 for part in (np.square(_pooled(near) - background), raw)
+    )
+    usual = np.median(level[within][::2, ::2, ::2])
+    surplus = (level - np.maximum(mismatch, usual)).clip(0, 1.5)
+    grown = np.asarray(cv2.dilate(tall(surplus), np.ones((7, 7), np.uint8)), np.float32).reshape(surplus.shape)
+    wide, quiet = blurred(surplus, 13), (grown < 0.25)[within]
+    noise = (synchrony[within] * quiet).sum(axis=0, keepdims=True) / np.sqrt(quiet.sum(axis=0, dtype=np.float32) + 1)
+    passed = wide[within].max(axis=0) * quiet.mean(axis=0)
+    planes = [level - 1, surplus, 2 * blurred(surplus, 5), 3 * wide, grown, 3 * wide.max(axis=(1, 2), keepdims=True)]
+    planes += [
+        2 * surplus[within].mean(axis=0, keepdims=True),
+        *(np.arcsinh(2 * blurred(noise, side)) for side in (5, 13)),
+    ]
+    planes += [blurred(mismatch[within].max(axis=0, keepdims=True) - 1, 5)]
+    return planes + [
+        np.full((1, 1, 1), fact) for fact in (usual - 1, np.arcsinh(4 * np.vdot(noise, passed) / (passed.sum() + 1)))
+    ]
 
 
 def distances(window: Window) -> Planes:
@@ -92,7 +144,7 @@ def describe(job: Job, sides: NDArray[np.float32], window: Window, track: Track)
         change = change_of(side)
         return np.asarray(change - blurred(change, 3))
 
-    texture, residual, raw, activity, one, other, sharp, soft = job.together(
+    texture, residual, raw, activity, one, other, sharp, soft, background = job.together(
         lambda: np.log(_gradient_energy(near) + _gradient_energy(far) + FLOOR),
         lambda: np.log(_gradient_energy(near - far) + FLOOR),
         lambda: _pooled(np.square(near - far)),
@@ -101,6 +153,7 @@ def describe(job: Job, sides: NDArray[np.float32], window: Window, track: Track)
         lambda: detail(1),
         lambda: _cuts(sides, window, 1, 2),
         lambda: _cuts(sides, window, 3, MARGIN),
+        lambda: _background(job.frames, window, track),
     )
     near_energy, far_energy, shared, match, exactness, repeats = job.together(
         lambda: _local(one * one) + 0.03,
@@ -123,10 +176,10 @@ def describe(job: Job, sides: NDArray[np.float32], window: Window, track: Track)
         lambda: texture / 3,
         lambda: repeats / 2,
         lambda: distance.clip(max=3) - 1,
-        lambda: _nearby(blurred(match, 5)) / 2,
+        lambda: nearby(blurred(match, 5)) / 2,
         lambda: blurred(residual, 5) / 2,
-        lambda: _nearby(blurred(synchrony, 5)),
-        lambda: _nearby(exactness) / 3,
+        lambda: nearby(blurred(synchrony, 5)),
+        lambda: nearby(exactness) / 3,
         lambda: (soft[0] * (1 - later) + soft[1] * later) / 3,
         lambda: throughout(repeats.clip(0)),
         lambda: throughout(np.log(near_energy / far_energy)),
@@ -146,29 +199,5 @@ def describe(job: Job, sides: NDArray[np.float32], window: Window, track: Track)
         track.rate == 0,
         np.log(window.ellipses[:, 2:].prod(axis=1)).mean() - 7,
     )
-    return [np.asarray(plane, np.float32) for plane in (*planes, *(np.full((1, 1, 1), fact) for fact in facts))]
-
-
-def _hull_distance(plane: NDArray[np.floating]) -> NDArray[np.float32]:
-    """Signed distance to the convex hull of a plane's likely part, without its strays; positive inside."""
-    count, labels, stats, _ = cv2.connectedComponentsWithStats(
-        (plane > max(0.25, min(0.5, 0.7 * plane.max()))).view(np.uint8)
-    )
-    if count == 1:
-        return np.full(plane.shape, -4, np.float32)
-    areas = stats[:, cv2.CC_STAT_AREA] * (np.arange(count) > 0)
-    inside = convex_hull((areas >= 0.15 * areas.max())[labels]).view(np.uint8)
-    depth, gap = (cv2.distanceTransform(part, cv2.DIST_L2, 3).clip(max=50) for part in (inside, 1 - inside))
-    return np.asarray(np.arcsinh(depth - gap), np.float32)
-
-
-def context(job: Job, first: Planes, window: Window) -> list[Planes]:
-    """What a first estimate of each pixel's probability says of its neighbours in space and time."""
-    smooth, lasting = _nearby(blurred(first, 3)), first[window.within].mean(axis=0, keepdims=True)
-    hulls = np.array(job.each(lambda k: _hull_distance(smooth[2 * k]), len(smooth[::2]))).repeat(2, axis=0)[
-        : len(first)
-    ]
-    sizes = smooth.sum(axis=(1, 2), keepdims=True) + 1
-    blurs = (first, 3), (smooth, 1), (smooth, 5), (smooth, 11), (lasting, 1), (lasting, 5)
-    planes = job.map(lambda given: 2 * blurred(*given) - 1, blurs)
-    return [*planes, hulls / 2, _hull_distance(lasting[0])[None] / 2, sizes / np.median(sizes[window.within]) - 1]
+    planes += [*(np.full((1, 1, 1), fact) for fact in facts), *_foreground(near, background, raw, synchrony, within)]
+    return [np.asarray(plane, np.float32) for plane in (*planes, np.full((1, 1, 1), track.recurrence > 0))]
