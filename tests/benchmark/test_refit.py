@@ -11,8 +11,8 @@ import scenes
 from vcmd.verified.core.types import Track
 from vcmd.verified.decision import model
 from vcmd.verified.output import masks
-from vcmd.video import write_video
-from vcmd_bench.refitting import decision, network, pixels, refit, scripted, trees
+from vcmd.video import read_video, write_video
+from vcmd_bench.refitting import crossings, decision, network, pixels, refit, scripted, trees
 from vcmd_bench.refitting.examples import Example
 from vcmd_bench.refitting.measuring import Measured
 from vcmd_bench.refitting.negatives import NEGATIVES
@@ -83,6 +83,15 @@ def test_scripted_copies_fit_their_clip(tmp_path):
         replay = scripted.replay(surveyed, seed, 0)
         depths = [place(one, (40, 96, 128))[1].copy.any(axis=(1, 2)).sum() for one in (brief, lasting, replay)]
         assert (3 <= depths[0] <= 8, depths[1], 8 <= depths[2] < 20) == (True, 40, True)
+
+
+def test_a_crossing_thing_lies_in_the_source_of_its_copy(tmp_path):
+    write_video(clip := tmp_path / "clip.avi", scenes.still(40, 96, 128))
+    for seed in range(4):
+        recipe = crossings.recipe(clip, seed, tmp_path / str(seed))
+        thing = np.abs(read_video(recipe.clip).astype(int) - scenes.still(40, 96, 128)) > 20
+        assert thing.sum() > 500
+        assert place(recipe, thing.shape)[1].source[thing].all()
 
 
 def test_stored_trees_equal_scikit_learns(monkeypatch):

@@ -8,7 +8,7 @@ from itertools import islice
 from pathlib import Path
 
 from vcmd.video import Video, open_video
-from vcmd_bench.refitting import removals, scripted, untouched
+from vcmd_bench.refitting import crossings, removals, scripted, untouched
 from vcmd_datasets import footage, open_dataset
 from vcmd_datasets.forger import write_training_set
 from vcmd_datasets.forger.clips import survey_all
@@ -129,6 +129,7 @@ def _forged(
         "lasting": [scripted.extreme(clip, seed, False) for clip in clips],
         "removal": removals.recipes(clips, seed, work / "removals.toml"),
         "passing": removals.passings(clips, seed, work / "passings.toml"),
+        "crossing": [crossings.recipe(clip, seed, work / "crossings") for k, clip in enumerate(clips) if k % 4],
         "grainy": [
             scripted.recipe(untouched.grainy(clip, seed, work / "grainy"), seed + 1, True) for clip in clips[::3]
         ],

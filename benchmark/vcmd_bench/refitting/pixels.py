@@ -21,7 +21,7 @@ _PIXELS, _SMALL = 1000, 0.4
 
 F counts a small copy's wrong pixels for more.
 """
-_WELL_DRAWN, _LOOSELY_DRAWN = 0.35, 0.12
+_WELL_DRAWN, _LOOSELY_DRAWN = 0.35, 0.08
 """The F of a candidate's ellipses from which it is learned from. In place, they hold all that a thing passes over."""
 _NEARLY_PASSING = 0.5
 """The score from which it is."""

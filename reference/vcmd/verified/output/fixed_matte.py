@@ -38,8 +38,8 @@ _MOVING = 4.0
 """Grey levels of change that are motion, and not noise."""
 _SOLID, _CONFINED = 0.55, 0.65
 """Share of its convex hull that the region must fill; and to rule out a copy of whole frames."""
-_REPEATED = 0.85
-"""Agreement, about 1 at most, that shows a still region although all of it moves."""
+_REPEATED, _MOSTLY = 0.85, 0.5
+"""Agreement, about 1 at most, that shows a still region although what is in it moves for this share of the time."""
 _AT_REST, _NOISY, _FRESH = 0.3, 0.03, 0.05
 """Of a fresh ground: its least share of the frame, its least mean squared agreement, and the most that it agrees."""
 
@@ -152,7 +152,9 @@ def locate(frames: Image, track: Track) -> Matte | None:
         if not len(run := _run(changes, steps, region)) or not (region := _region(sums := _sums(changes, run))).any():
             return None
     hull = convex_hull(region)
-    stands_still = _standard(sums[2:], hull) > _SURE or sums[0][hull].sum() > _REPEATED * sums[1][hull].sum()
+    busy = np.mean([changes.step(t)[1][hull].mean() for t in run[:: len(run) // 16 + 1].tolist()]) < _MOSTLY
+    repeated = busy and sums[0][hull].sum() > _REPEATED * sums[1][hull].sum()
+    stands_still = repeated or _standard(sums[2:], hull) > _SURE
     if not stands_still or region.sum() < _SOLID * hull.sum():
         return None
     confined = hull.mean() < 0.4 and _standard(sums, ~ndimage.binary_dilation(hull, iterations=4)) < _SIGNIFICANT
