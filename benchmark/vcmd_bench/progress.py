@@ -18,24 +18,32 @@ from vcmd_bench.reporting.markup import plain
 
 LOG_INTERVAL_S = 10.0
 """Where there is no terminal to redraw, a line is written this often."""
+_TELLING = 0.01
+"""Share of the work before which no time is estimated: what went before it is mostly setting up."""
 
 
 @contextmanager
 def progress(title: str) -> Iterator[job.Progress]:
-    """Show one stage of the work. The callback takes a phase's name, which may be empty, and the share done."""
+    """Show one stage of the work. The callback takes a phase's name, which may be empty, and the share done.
+
+    A share that falls by half or more begins a further round of work, whose time is estimated afresh.
+    """
     console = Console(stderr=True)
     columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn(), TextColumn("{task.fields[state]}")
-    start = logged = monotonic()
+    start = logged = last = monotonic()
+    reached = 0.0
     with Progress(*columns, console=console, transient=True, disable=not console.is_interactive) as bar:
         task = bar.add_task(title, total=None, state="")
 
         def report(phase: str, done: float) -> None:
-            nonlocal logged
+            nonlocal start, logged, last, reached
             if done <= 0:
                 return
             now = monotonic()
+            start, last, reached = last if done < reached / 2 else start, now, done
             left = timedelta(seconds=round((now - start) * (1 - done) / done))
-            name, state = f"{title} ({phase})" if phase else title, f"{done:.0%}, about {left} left"
+            name = f"{title} ({phase})" if phase else title
+            state = f"{done:.0%}, about {left} left" if done >= _TELLING else f"{done:.0%}"
             bar.update(task, description=name, total=1, completed=done, state=state)
             if bar.disable and now - logged >= LOG_INTERVAL_S:
                 logged = now

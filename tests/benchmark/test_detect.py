@@ -167,6 +167,15 @@ def test_progress_without_a_terminal_gives_the_time_left(monkeypatch, capsys):
     assert capsys.readouterr().err == "Detecting (matching): 25%, about 0:01:30 left\n"
 
 
+def test_the_time_left_is_not_guessed_from_setting_up_or_from_an_earlier_round(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "monotonic", iter([0, 40, 100, 120]).__next__)
+    with progress.progress("Refitting") as report:
+        for phase, done in ("reading", 1e-5), ("reading", 1), ("fitting", 0.25):
+            report(phase, done)
+    states = [line.partition(": ")[2] for line in capsys.readouterr().err.splitlines()]
+    assert states == ["0%", "100%, about 0:00:00 left", "25%, about 0:01:00 left"]
+
+
 @pytest.mark.parametrize(
     ("second", "speed", "backwards", "partners"),
     [
