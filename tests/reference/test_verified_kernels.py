@@ -72,6 +72,14 @@ def test_a_region_grows_to_the_copy():
     assert np.pi * 26**2 < area < np.pi * 36**2
 
 
+def test_an_exact_region_does_not_grow_into_a_wall_that_is_merely_alike():
+    frames = scenes.with_noise(np.broadcast_to(np.arange(0, 240, 2)[:, None], (2, 120, 220)), 0.8)
+    frames[0, 40:80, 35:75] = frames[1, 40:80, 140:180] = scenes.texture((1, 40, 40))[0]
+    first, second = naive.job_for(frames).frames
+    found = regions.grow(first, second, np.array([[1.0, 0, 0], [0, 1, 105]]), 60.0, 55.0, 16.0)
+    np.testing.assert_allclose(found[:4], (60, 55, 23, 23), atol=5)  # the ellipse with the moments of the square
+
+
 def test_the_camera_and_the_flow_follow_a_pan():
     scene = scenes.texture((1, 170, 300))[0]
     _, moves = analysed(np.array([scene[2 * t : 2 * t + 120, 5 * t : 5 * t + 180] for t in range(20)]))

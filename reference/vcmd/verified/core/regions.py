@@ -6,19 +6,36 @@ from numpy.typing import NDArray
 
 from vcmd.jit import kernel
 from vcmd.verified.core.motion import halved
-from vcmd.verified.core.patch_alignment import CELL, Image, cell_matches, cut
+from vcmd.verified.core.patch_alignment import CELL, Image, Patch, cell_matches, cut
 from vcmd.verified.core.poses import Pose, apply, compose, similarity
 
 MIN_RADIUS = 10.0
 """Pixels."""
 _MIN_MATCH, _SURE_MATCH = 1.0, 2.2
 """A cell belongs if its match is near half the first cell's, and between these."""
+_DETAILED, _EXACT = 6.0, 0.1
+"""The match from which a cell's being exact is no chance; and how near such a cell's is to its match with itself."""
 
 
 @kernel
 def is_inside(image: Image, y: float, x: float, margin: float) -> bool:
     """Whether a point is ``margin`` pixels or more from the frame's edges."""
     return margin <= y <= image.shape[0] - 1 - margin and margin <= x <= image.shape[1] - 1 - margin
+
+
+@kernel
+def _keep_exact(matches: NDArray[np.float64], near: Patch, side: int) -> bool:
+    """Whether the best cell is an exact copy. If so, cells that are merely alike, as on a wall, lose their match."""
+    best = divmod(matches.argmax(), len(matches))
+    if matches[best] < _DETAILED:
+        return False
+    highest = cell_matches(near, near, side)
+    if highest[best] - matches[best] > _EXACT:
+        return False
+    for i in range(len(matches)):
+        for j in range(len(matches)):
+            matches[i, j] *= highest[i, j] - matches[i, j] < _EXACT
+    return True
 
 
 @kernel
@@ -56,7 +73,9 @@ def grow(first: Image, second: Image, matrix: Pose, y: float, x: float, radius: 
         pitch = float(max(1, int(3.2 * radius / side + 0.7)))
         window = similarity(np.rint(y), np.rint(x), pitch, 0.0)
         far = compose(matrix, window)
-        matches = cell_matches(cut(first, window, side), cut(second, far, side), side)
+        near = cut(first, window, side)
+        matches = cell_matches(near, cut(second, far, side), side)
+        lost = 0.5 * _keep_exact(matches, near, side)  # of the cells that the edge runs through
         middle = (len(matches) - 1) / 2
         for i in range(len(matches)):
             for j in range(len(matches)):
@@ -76,8 +95,9 @@ def grow(first: Image, second: Image, matrix: Pose, y: float, x: float, radius: 
         for axis in range(2):
             mean = sums[axis] / count
             out[axis] = window[axis, 2] + mean * CELL * pitch
-            out[2 + axis] = max(2 * np.sqrt(sums[2 + axis] / count - mean * mean + 1 / 12) * CELL * pitch, MIN_RADIUS)
-        out[4], out[5] = count * (CELL * pitch) ** 2, sums[4] / count
+            reach = 2 * np.sqrt(sums[2 + axis] / count - mean * mean + 1 / 12) + lost
+            out[2 + axis] = max(reach * CELL * pitch, MIN_RADIUS)
+        out[4], out[5] = (count + lost * np.sqrt(4 * np.pi * count)) * (CELL * pitch) ** 2, sums[4] / count
         if rim < 3 or side * pitch > max(first.shape):
             break
         radius = 0.65 * side * pitch
