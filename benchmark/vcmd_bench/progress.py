@@ -30,20 +30,21 @@ def progress(title: str) -> Iterator[job.Progress]:
     """
     console = Console(stderr=True)
     columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn(), TextColumn("{task.fields[state]}")
-    start = logged = last = monotonic()
-    reached = 0.0
+    start = logged = monotonic()
+    first = reached = 0.0
     with Progress(*columns, console=console, transient=True, disable=not console.is_interactive) as bar:
         task = bar.add_task(title, total=None, state="")
 
         def report(phase: str, done: float) -> None:
-            nonlocal start, logged, last, reached
+            nonlocal start, logged, first, reached
             if done <= 0:
                 return
             now = monotonic()
-            start, last, reached = last if done < reached / 2 else start, now, done
-            left = timedelta(seconds=round((now - start) * (1 - done) / done))
-            name = f"{title} ({phase})" if phase else title
-            state = f"{done:.0%}, about {left} left" if done >= _TELLING else f"{done:.0%}"
+            if done < reached / 2:
+                start, first = now, done
+            reached, name, state = done, f"{title} ({phase})" if phase else title, f"{done:.0%}"
+            if done - first >= _TELLING:
+                state += f", about {timedelta(seconds=round((now - start) * (1 - done) / (done - first)))} left"
             bar.update(task, description=name, total=1, completed=done, state=state)
             if bar.disable and now - logged >= LOG_INTERVAL_S:
                 logged = now

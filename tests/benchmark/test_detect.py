@@ -168,12 +168,12 @@ def test_progress_without_a_terminal_gives_the_time_left(monkeypatch, capsys):
 
 
 def test_the_time_left_is_not_guessed_from_setting_up_or_from_an_earlier_round(monkeypatch, capsys):
-    monkeypatch.setattr(progress, "monotonic", iter([0, 40, 100, 120]).__next__)
+    monkeypatch.setattr(progress, "monotonic", iter([0, 40, 100, 500, 520]).__next__)
     with progress.progress("Refitting") as report:
-        for phase, done in ("reading", 1e-5), ("reading", 1), ("fitting", 0.25):
+        for phase, done in ("reading", 1e-5), ("reading", 1), ("fitting", 0.25), ("fitting", 0.5):
             report(phase, done)
     states = [line.partition(": ")[2] for line in capsys.readouterr().err.splitlines()]
-    assert states == ["0%", "100%, about 0:00:00 left", "25%, about 0:01:00 left"]
+    assert states == ["0%", "100%, about 0:00:00 left", "25%", "50%, about 0:00:40 left"]
 
 
 @pytest.mark.parametrize(
