@@ -5,11 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from vcmd.verified.core.types import Finding, Track
+from vcmd.verified.tracking.lag_search import SURE
 
 _COVERED = 0.5
 """Share of a side's steps that lie in a better finding, from which it is the same thing again."""
 _GAP = 12
 """Frames across which two parts of a clone are joined."""
+_AS_SURE = 0.7
+"""Share of the best score from which a further side of a clone counts."""
 
 
 def _covered(track: Track, side: int, others: list[Finding], sides: tuple[int, ...]) -> float:
@@ -56,6 +59,13 @@ def _shares_a_cut(track: Track, others: list[Finding]) -> bool:
     return bool((np.abs(ends[:, None] - track.frames[[0, -1], 0]) <= _GAP / 2).any())
 
 
+def _adds_a_side(finding: Finding, kept: list[Finding]) -> bool:
+    """Whether a third place moves in step with a clone. Two copies may match each other better than their source."""
+    track = finding.track
+    in_step = track.synchrony >= SURE and not track.in_place
+    return in_step and finding.score >= _AS_SURE * kept[0].score and not _covered(track, 1, kept, (0, 1))
+
+
 def distinct(findings: list[Finding], threshold: float) -> list[Finding]:
     """One finding for each clone that reaches the threshold, with its parts joined. Strongest first."""
     kept: list[Finding] = []
@@ -69,6 +79,8 @@ def distinct(findings: list[Finding], threshold: float) -> list[Finding]:
             continue
         elif track.in_place and any(_covered(old.track, 0, [finding], (0, 1)) >= _COVERED for old in kept):
             continue  # a place that shows a copy matches its source's neighbours in time too
-        elif _covered(track, 0, kept, (0, 1)) < _COVERED and _covered(track, 1, kept, (0,)) < _COVERED:
+        elif (
+            _covered(track, 0, kept, (0, 1)) < _COVERED and _covered(track, 1, kept, (0,)) < _COVERED
+        ) or _adds_a_side(finding, kept):
             kept.append(finding)
     return kept
