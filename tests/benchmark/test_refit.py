@@ -12,7 +12,7 @@ from vcmd.verified.core.types import Track
 from vcmd.verified.decision import model
 from vcmd.verified.output import masks
 from vcmd.video import read_video, write_video
-from vcmd_bench.refitting import crossings, decision, network, pixels, refit, scripted, trees
+from vcmd_bench.refitting import crossings, decision, network, pixels, refit, scripted, seamless, trees
 from vcmd_bench.refitting.examples import Example
 from vcmd_bench.refitting.measuring import Measured
 from vcmd_bench.refitting.negatives import NEGATIVES
@@ -92,6 +92,17 @@ def test_a_crossing_thing_lies_in_the_source_of_its_copy(tmp_path):
         thing = np.abs(read_video(recipe.clip).astype(int) - scenes.still(40, 96, 128)) > 20
         assert thing.sum() > 500
         assert place(recipe, thing.shape)[1].source[thing].all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_seamless_copies_have_no_end_in_view(tmp_path, seed):
+    write_video(clip := tmp_path / "clip.avi", scenes.texture(shape := (60, 120, 160)))
+    lively = seamless.lively(clip, seed)
+    present = place(lively, shape)[1].copy.any(axis=(1, 2))
+    assert (present[[0, -1]] | (np.array(lively.clones[0].fade) > 8)).all()
+    copy = place(seamless.entering(clip, seed, tmp_path / "scenes"), shape)[1].copy
+    first = copy[copy.any(axis=(1, 2))][0]
+    assert first[:, [0, -1]].any() and first.sum() < copy[-1].sum() / 2
 
 
 def test_stored_trees_equal_scikit_learns(monkeypatch):

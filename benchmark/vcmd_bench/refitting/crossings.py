@@ -16,15 +16,14 @@ _FROZEN, _FOLLOWING = 0.7, 0.7
 """Shares: of scenes that are one frame with noise; and of copies whose region follows the thing."""
 
 
-def _draw(frames: NDArray[np.float32], thing: NDArray[np.float32], centres: NDArray[np.float64]) -> None:
-    """Put the ellipse that fills ``thing`` at one centre in each frame."""
+def draw(frame: NDArray[np.float32], thing: NDArray[np.float32], centre: NDArray[np.float64]) -> None:
+    """Put the ellipse that fills ``thing`` into a frame."""
     middle = (np.array(thing.shape) - 1) / 2
     distances = np.hypot(*(np.indices(thing.shape).T / middle - 1).T)
     opacity = ((1 - distances) * middle.min()).clip(0, 1).astype(np.float32)
-    for frame, (y, x) in zip(frames, centres - middle, strict=True):
-        shift = np.array([[1, 0, x], [0, 1, y]])
-        values, share = (cv2.warpAffine(layer, shift, frame.shape[::-1]) for layer in (thing, opacity))
-        frame += share * (values - frame)
+    shift = np.column_stack([np.eye(2), (centre - middle)[::-1]])
+    values, share = (cv2.warpAffine(layer, shift, frame.shape[::-1]) for layer in (thing, opacity))
+    frame += share * (values - frame)
 
 
 def recipe(clip: Path, seed: int, folder: Path) -> Recipe:
@@ -57,7 +56,8 @@ def recipe(clip: Path, seed: int, folder: Path) -> Recipe:
     delivery = str(random.choice(_DELIVERIES))
     folder.mkdir(exist_ok=True)
     if not (file := folder / clip.name).exists():
-        _draw(frames[source : source + length], thing, np.linspace(ends[0], ends[1], length))
+        for frame, centre in zip(frames[source:], np.linspace(ends[0], ends[1], length), strict=False):
+            draw(frame, thing, centre)
         frames += noise * random.standard_normal(frames.shape, np.float32)
         with atomic_path(file) as partial:
             write_video(partial, np.rint(frames).clip(0, 255).astype(np.uint8), 30)

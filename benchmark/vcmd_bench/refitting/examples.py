@@ -8,7 +8,7 @@ from itertools import islice
 from pathlib import Path
 
 from vcmd.video import Video, open_video
-from vcmd_bench.refitting import crossings, removals, scripted, untouched
+from vcmd_bench.refitting import crossings, removals, scripted, seamless, untouched
 from vcmd_datasets import footage, open_dataset
 from vcmd_datasets.forger import write_training_set
 from vcmd_datasets.forger.clips import survey_all
@@ -29,6 +29,7 @@ _HARD_EDITS = ("plate", "healed", "plate", "tracked", "plate")
 """Those that are missed most often, and so need the most examples."""
 _TUNING_ATTACKS = ("plain", "qf=20", "crf=25", "rotate=25")
 _REWIND_TUNING = ("01", "03", "05", "07", "09")
+_REWIND_ATTACKS = ("plain", "qf=30", "crf=25")
 _SURVEYED, _LONG = 400, 140
 """Frames of a clip that are looked at, and that a replay needs."""
 _EXCERPT = 12e6
@@ -130,6 +131,8 @@ def _forged(
         "removal": removals.recipes(clips, seed, work / "removals.toml"),
         "passing": removals.passings(clips, seed, work / "passings.toml"),
         "crossing": [crossings.recipe(clip, seed, work / "crossings") for k, clip in enumerate(clips) if k % 4],
+        "lively": [seamless.lively(clip, seed) for clip in clips],
+        "entering": [seamless.entering(clip, seed, work / "entering") for clip in clips[::2]],
         "grainy": [
             scripted.recipe(untouched.grainy(clip, seed, work / "grainy"), seed + 1, True) for clip in clips[::3]
         ],
@@ -176,7 +179,7 @@ def gather(
     """Write the training sets into ``work``, ``count`` pairs in the largest; and list all the examples."""
     footage.verify("further", further, footage.further_files())
     tuning = open_dataset(f"tuning={scenes}")
-    real = open_dataset(f"rewind={rewind}").samples() if rewind else []
+    real = [one for how in _REWIND_ATTACKS if rewind for one in open_dataset(f"rewind={rewind}").samples(how)]
     untouched.lossless_excerpts([further / file.name for file in footage.further_files(True)], seed, work / "excerpts")
     examples = _forged(scenes, work / "excerpts", work, count, seed, jobs, progress)
     for number, attack in enumerate(_TUNING_ATTACKS):
