@@ -32,7 +32,7 @@ def lively(clip: Path, seed: int) -> Recipe:
     lag = int(random.integers(3, count // 3) * random.choice((-1, 0, 1)))
     paste = Paste(
         frames=(max(0, -lag), count - max(0, lag)),
-        offset=(lag, *(target - corner).tolist()),
+        offset=(lag, int(target[0] - corner[0]), int(target[1] - corner[1])),
         shape=str(random.choice(("ellipse", "blob", "rectangle"))),  # type: ignore[arg-type]
         box=(*corner.tolist(), *(corner + sides).tolist()),
         feather=float(random.choice((2, 6, 10))),
@@ -61,7 +61,7 @@ def entering(clip: Path, seed: int, folder: Path) -> Recipe:
     paste = Paste(
         frames=(0, length),
         offset=(count - length, int(lanes[1] - lanes[0]), 0),
-        track=tuple((t, *box) for t, box in enumerate(boxes.tolist())),
+        track=tuple(map(tuple, np.column_stack([np.arange(length), boxes]).tolist())),
         trim=True,
     )
     top, left = random.integers(shape - 2 * radii)
