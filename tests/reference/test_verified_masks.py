@@ -32,7 +32,7 @@ def blended(regions, feather, brighten=0):
 
 
 @pytest.mark.parametrize("brighten", [0, 9])
-@pytest.mark.parametrize("feather", [0, 2])
+@pytest.mark.parametrize("feather", [0, 2, 4])
 @pytest.mark.parametrize("speed", [0, 2])
 def test_an_exact_edge_is_found_with_its_feather(feather, speed, brighten):
     truth, guesses = (np.array([disc(radius, 48 + speed * t) for t in range(12)]) for radius in (24, 22))

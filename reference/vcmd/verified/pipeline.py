@@ -12,7 +12,7 @@ from vcmd.verified.core.types import Finding, Track
 from vcmd.verified.decision import model as models
 from vcmd.verified.decision import selection
 from vcmd.verified.decision.model import Model
-from vcmd.verified.output import clones, outlines, painting, source_frames
+from vcmd.verified.output import clones, exact_source, outlines, painting, source_frames
 from vcmd.verified.parameters import Parameters
 
 _TELLING_CUTS = 1.5
@@ -50,13 +50,16 @@ def report(job: Job, motion: Motion, findings: list[Finding], model: Model, para
     chosen = selection.distinct(findings, threshold)
     found: list[Clone] = []
     for finding in chosen or [one for one in [below] if one and one.score >= _UNCONFIRMED * threshold]:
+        exact = None if finding.whole_frames else exact_source.located(job.frames, finding.track)
         if not finding.whole_frames:
-            track = source_frames.retimed(job.frames, motion, finding.track)
+            track = exact or source_frames.retimed(job.frames, motion, finding.track)
             finding = finding._replace(track=track, copy_is_near=_copy_is_near(track, finding.features))
-        slices = outlines.outline(job, motion.camera, finding, model.pixels[: 1 + parameters.fit_edge])
+        slices = outlines.outline(
+            job, motion.camera, finding, model.pixels[: 1 + parameters.fit_edge], exact is not None
+        )
         sides = [painting.patches(job, slices, side) for side in range(2)]
         regions = [region for side in sides if (region := clones.region_of(side))]
-        if len(regions) < 2:
+        if len(regions) < 2 or all(painting.is_marked(side, mask) for side in sides):
             continue
         marks = sides[0] + sides[1]
         if chosen:

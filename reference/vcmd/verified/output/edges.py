@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vcmd.job import Job
-from vcmd.verified.output.shapes import Region, convex_hull
+from vcmd.verified.output import feather
+from vcmd.verified.output.shapes import Region, convex_hull, patches_on
 
 Stack = NDArray[np.float32]
 """``(steps, rows, columns)``."""
@@ -26,7 +27,6 @@ _SLIP = 0.1
 """Pixels by which such a copy may be misaligned."""
 _DEEP, _POSSIBLE = 6.0, 0.3
 """Its edge is looked for up to so many pixels within the first estimate, and outwards to this probability."""
-_MAX_FEATHER = 12
 _STEADY = 0.9
 """Share of the steps in which a pixel of a still region agrees."""
 _STILL, _STILL_NEARLY, _STILL_ELSEWHERE = 0.93, 0.97, 0.995
@@ -34,7 +34,7 @@ _STILL, _STILL_NEARLY, _STILL_ELSEWHERE = 0.93, 0.97, 0.995
 
 In place, or within a tolerance, some of the background agrees by chance in any one step.
 """
-_MOST, _MOST_NEARLY = 0.65, 0.45
+_MOST, _MOST_NEARLY, _MOST_OF_HULL = 0.65, 0.45, 0.3
 """Share of the first estimate that must agree. Less is a flat area, which compression made equal here and there.
 
 A nearly exact copy stands out from what is round it, so it is no such area.
@@ -46,12 +46,6 @@ _NECKS = (3, 7, 15, 25)
 _SQUARE = np.ones((3, 3), np.uint8)
 
 
-def _patches_on(region: Region, likely: Region) -> Region:
-    count, labels = cv2.connectedComponents(region.view(np.uint8), connectivity=4)
-    masses = np.bincount(labels[likely & region], minlength=count)
-    return np.asarray((masses > 0.1 * masses.max())[labels])
-
-
 def _core(agrees: Region, blank: Region, likely: Region) -> tuple[Region, Region]:
     """The agreement that lies on the ``likely`` pixels; and where agreement says nothing of the edge.
 
@@ -59,10 +53,10 @@ def _core(agrees: Region, blank: Region, likely: Region) -> tuple[Region, Region
     stands there, and far from that estimate.
     """
     opened = cv2.morphologyEx(agrees.view(np.uint8), cv2.MORPH_OPEN, _SQUARE) > 0
-    whole = _patches_on(opened, likely)
+    whole = patches_on(opened, likely)
     for neck in _NECKS:
         thick = cv2.morphologyEx(whole.view(np.uint8), cv2.MORPH_OPEN, np.ones((neck, neck), np.uint8))
-        body = whole & (cv2.dilate(_patches_on(thick > 0, likely).view(np.uint8), _SQUARE, iterations=neck // 5) > 0)
+        body = whole & (cv2.dilate(patches_on(thick > 0, likely).view(np.uint8), _SQUARE, iterations=neck // 5) > 0)
         if (
             max(_PLAIN * convex_hull(body).sum(), 0.7 * likely.sum())
             < body.sum()
@@ -70,24 +64,13 @@ def _core(agrees: Region, blank: Region, likely: Region) -> tuple[Region, Region
         ):
             return body, np.zeros_like(body)
     void = whole & ~likely & (blank | (cv2.dilate(likely.view(np.uint8), _SQUARE, iterations=8) == 0))
-    core = whole & convex_hull(_patches_on(whole & ~void, likely))
+    core = whole & convex_hull(patches_on(whole & ~void, likely))
     void = cv2.morphologyEx((whole & ~core).view(np.uint8), cv2.MORPH_OPEN, _SQUARE)
     return core, (cv2.dilate(void, _SQUARE, iterations=4) > 0) & ~core
 
 
 def _distance(region: Region) -> NDArray[np.float32]:
     return np.asarray(cv2.distanceTransform((~region).view(np.uint8), cv2.DIST_L2, 5), np.float32)
-
-
-def _feather(distances: Stack, differences: Stack) -> int:
-    """The rings round a core over which the difference is still rising, as it does under a soft edge."""
-    rings = np.minimum(np.ravel(distances) + 0.6, _MAX_FEATHER + 3).astype(np.intp)
-    roots = np.sqrt(np.ravel(differences))  # or a few strong lines would decide
-    totals, counts = (np.bincount(rings, weights, _MAX_FEATHER + 4) for weights in (roots, None))
-    levels = (totals / counts.clip(1))[:-1] ** 2
-    own = levels[1:-2]
-    rising = np.maximum(levels[2:-1] - own, (levels[3:] - own) / 2) > 0.55 * own / np.arange(1, len(own) + 1)
-    return int(np.cumprod(rising).sum())
 
 
 def _blank(near: Stack, in_place: bool) -> Region:
@@ -139,37 +122,41 @@ def _decided(first: NDArray[np.float32], inside: Region, unsure: Region) -> NDAr
     return np.where(unsure, first, np.where(inside | holes, np.maximum(first, 0.95), np.minimum(first, 0.3)))
 
 
-def sharpen(job: Job, sides: Stack, coarse: Stack, within: NDArray[np.bool_], in_place: bool) -> Stack | None:
+def sharpen(
+    job: Job, sides: Stack, coarse: Stack, within: NDArray[np.bool_], in_place: bool, from_hulls: bool = False
+) -> Stack | None:
     """A map on the grid of the two ``sides``, from a ``coarse`` one of half its size. None unless the copy is exact.
 
-    A copy that was only made brighter or darker counts as exact.
+    A copy that was only made brighter or darker counts as exact. A map ``from_hulls`` of equal pixels is no estimate
+    of anything else, and may be much larger than the copy.
     """
     exact, offset, tolerance = _exact_steps(sides, coarse, within, in_place)
     if 2 * len(exact) < within.sum():
         return None
     steps: list[Callable[[], NDArray[Any]]] = [
         lambda: _blank(sides[0, exact], in_place),
-        lambda: np.abs(sides[0, exact] - sides[1, exact] - offset),
+        lambda: sides[0, exact] - sides[1, exact] - offset,
         lambda: np.array([cv2.resize(plane, sides.shape[:1:-1]) for plane in coarse], np.float32),
     ]
-    blank, difference, fine = job.together(*steps)
-    first, nearly = fine[exact], tolerance > _SAME
+    blank, signed, fine = job.together(*steps)
+    first, nearly, difference = fine[exact], tolerance > _SAME, np.abs(signed)
     agrees = _nearly_agrees(job, difference - tolerance, sides[1, exact], first) if nearly else difference <= _SAME
     if in_place and _is_skipped(agrees[0], blank[0], coarse[exact[0]] > 0.5):
         return None
-    if in_place:  # there, the background is much alike at any time
+    if in_place or from_hulls:  # in place, the background is much alike at any time
         fine[:] = 0
     steady = _core(agrees.mean(axis=0) >= _STEADY, np.asarray(blank.all(axis=0)), first.mean(axis=0) > 0.5)
     some = np.arange(len(exact))[len(exact) // 12 :: len(exact) // 6 + 1]
     cores = job.map(lambda k: _core(agrees[k], blank[k], first[k] > 0.5), some)
-    least = _MOST_NEARLY if nearly else _MOST
+    least = _MOST_OF_HULL if from_hulls else _MOST_NEARLY if nearly else _MOST
     if (usual := np.median([core.sum() for core, _ in cores])) < least * (first[some] > 0.5).sum() / len(some):
         return None
     still = steady[0].sum() > (_STILL if in_place else _STILL_NEARLY if nearly else _STILL_ELSEWHERE) * usual
+    if not (in_place or nearly):  # what agrees in some steps only may be blank
+        surplus = [np.count_nonzero(core & ~steady[0] & ~blank[k]) for k, (core, _) in zip(some, cores, strict=True)]
+        still |= np.mean(surplus) < 0.01 * usual < 0.015 * steady[0].sum()
     distances = np.array([_distance(steady[0] if still else core) for core, _ in cores])
-    # The first estimate bounds the feather, since two smooth areas also differ more and more.
-    rim = distances[np.abs(first[some] - 0.5) < 0.2]
-    rings = min(_feather(distances, difference[some]), max(int(np.median(rim) + 1) if len(rim) else 0, 2))
+    rings = feather.width(distances, signed[some], (1, 2))
     reach = (max(1, rings - (rings > 2)) if nearly else rings) + 0.5  # a tolerance takes in a feather's first ring
     if still and steady[0].any():
         kept = agrees[:, steady[0]].mean(axis=1) > _STILL

@@ -1,7 +1,4 @@
-"""Outlines an exact copy in place, whatever way its region moves: its pixels are equal, though they changed between.
-
-Pixels that a codec did not send again are equal too, but they stay so all the while.
-"""
+"""Outlines an exact copy that was not turned or scaled, from step to step, whatever way its region moves."""
 
 import cv2
 import numpy as np
@@ -10,56 +7,25 @@ from numpy.typing import NDArray
 from vcmd.job import Job
 from vcmd.sparse import Patch, SparseFrames
 from vcmd.verified.core.patch_alignment import Image
-from vcmd.verified.core.types import MIN_LAG, Line, Track
-from vcmd.verified.output import edges
+from vcmd.verified.core.types import MIN_LAG, Track
+from vcmd.verified.output import edges, feather
+from vcmd.verified.output.equal_regions import Shift, copied, equal
 from vcmd.verified.output.masks import Slice
-from vcmd.verified.output.shapes import Region, convex_hull, swept
+from vcmd.verified.output.shapes import Region, swept
 
-_SOLID = np.ones((5, 5), np.uint8)
-"""Pixels that are not all equal by chance."""
-_NEIGHBOURS = np.ones((3, 3), np.uint8)
-_BETWEEN = 5
-"""Frames between a pair in which a change is looked for."""
-_LEAST = 150
-"""Pixels of a region."""
-_PLAIN = 0.6
-"""Share of its convex hull that a region must fill. Less is what an encoder predicted from the source."""
 _KEPT = 0.3
 """Share of its pixels that a region must keep from one step to the next."""
 _REACH, _PART = 250, 80
 """Steps beyond a track in which its copy may go on; and that are held at once."""
+_WHOLLY, _PARTLY = 0.97, 0.92
+"""If the first share of a region is usually equal, it has ended where less than the second is."""
 
 
-def _opened(region: Region) -> Region:
-    return np.asarray(cv2.morphologyEx(region.view(np.uint8), cv2.MORPH_OPEN, _SOLID) > 0)
-
-
-def _repeated(frames: Image, line: Line, t: int, likely: Region) -> Region | None:
-    """The convex hull of what is equal in two frames and changed between them, where that meets ``likely``.
-
-    What was only made brighter or darker counts as equal.
-    """
-    near, partner = frames[t], line.shift + line.rate * t
-    difference = near - frames[partner]
-    equal = difference == np.bincount(difference[likely][::7], minlength=1).argmax()
-    solid = _opened(equal)
-    if np.count_nonzero(solid & likely) < _LEAST / 2:
-        return None
-    between = np.unique(np.rint(np.linspace(t, partner, _BETWEEN + 2))).astype(int)
-    changed = (frames[between] != near).any(axis=0) & (cv2.morphologyEx(near, cv2.MORPH_GRADIENT, _NEIGHBOURS) > 0)
-    telling = _opened(solid & (cv2.dilate(changed.view(np.uint8), _NEIGHBOURS) > 0))
-    count, labels = cv2.connectedComponents((solid & (cv2.dilate(telling.view(np.uint8), _SOLID) > 0)).view(np.uint8))
-    masses = np.bincount(labels[telling & likely], minlength=count)
-    hull = convex_hull(telling & (masses > 0.25 * masses.max())[labels])
-    found = np.count_nonzero(solid & hull)
-    return hull if found >= max(_LEAST, _PLAIN * hull.sum()) else None
-
-
-def _follow(frames: Image, line: Line, steps: list[int], region: Region, found: SparseFrames) -> None:
+def _follow(frames: Image, shift: Shift, steps: list[int], region: Region, found: SparseFrames) -> None:
     """Add the region in each of ``steps``, for as long as it lasts. Up to two steps without it are bridged."""
     missed: list[int] = []
     for t in steps:
-        following = _repeated(frames, line, t, region)
+        following = copied(frames, shift, t, region)
         if following is not None and np.count_nonzero(following & region) > _KEPT * region.sum():
             for step in (*missed, t):
                 found.add(step, Patch(0, 0, following))
@@ -68,39 +34,89 @@ def _follow(frames: Image, line: Line, steps: list[int], region: Region, found: 
             break
 
 
-def _slices(job: Job, line: Line, times: NDArray[np.int64], found: SparseFrames) -> list[Slice]:
+def _trimmed(frames: Image, shift: Shift, found: SparseFrames) -> list[int]:
+    """The steps that were found, less those at the ends in which a still background is equal here and there."""
+
+    def share(t: int) -> float:
+        return float(equal(frames, shift, t, region := found[t])[region].mean())
+
+    times = found.marked
+    if times and np.median([share(t) for t in times[:: len(times) // 9 + 1]]) > _WHOLLY:
+        for end in (0, -1):
+            while share(times[end]) < _PARTLY:
+                times.pop(end)
+    return times
+
+
+def _slices(job: Job, shift: Shift, times: NDArray[np.int64], found: SparseFrames) -> list[Slice]:
     view, regions = job.source.view, np.array([found[t] for t in times.tolist()])
     left, top, width, height = cv2.boundingRect(regions.view(np.uint8).max(axis=0))
     rows, columns = (
         slice(first := max(0, start - 24), first + (min(side, start + length + 24) - first) // 2 * 2)
         for start, length, side in zip((top, left), (height, width), job.frames.shape[1:], strict=True)
     )
-    pairs = np.column_stack([times, line.partners(times)])
-    coarse = regions[:, rows, columns][:, ::2, ::2].astype(np.float32)
-    sides = job.frames[pairs.T, rows, columns].astype(np.float32)
-    fine = edges.sharpen(job, sides, 0.95 * coarse, np.ones(len(times), np.bool_), True)
-    pose = view.enlargement @ view.to_shrunk @ np.array([[1, 0, rows.start], [0, 1, columns.start], [0, 0, 1]])
+    coarse = 0.95 * regions[:, rows, columns][:, ::2, ::2].astype(np.float32)
+    far = [shift.far(job.frames, t)[rows, columns] for t in times.tolist()]
+    sides = np.array([job.frames[times, rows, columns], far], np.float32)
+    fine = edges.sharpen(job, sides, coarse, np.ones(len(times), np.bool_), not any(shift.offset), from_hulls=True)
+    corners = np.array([np.eye(3)] * 2)
+    corners[:, :2, 2] = np.add([(0, 0), shift.offset], (rows.start, columns.start))
+    poses, pairs = view.enlargement @ view.to_shrunk @ corners, np.column_stack([times, shift.line.partners(times)])
     maps = [] if fine is None else zip(pairs.tolist(), fine.astype(np.float16), strict=True)
-    return [Slice((t, partner), np.array([pose, pose]), values, 0.0) for (t, partner), values in maps if values.any()]
+    return [Slice((t, partner), poses, values, 0.0) for (t, partner), values in maps if values.any()]
+
+
+def _fade(frames: Image, shift: Shift, end: Slice, region: Region, way: int) -> list[Slice]:
+    """The steps beyond an ``end`` in which the copy fades."""
+    pairs = np.array(end.frames) + np.arange(feather.WIDEST + 3)[:, None] * (way, way * shift.line.rate)
+    pairs = pairs[((pairs >= 0) & (pairs < len(frames))).all(axis=1)]
+    sides = np.array([(frames[t][region], shift.far(frames, t)[region]) for t in pairs[:, 0].tolist()], np.float32)
+    differences = sides[:, 0] - sides[:, 1] - np.median(sides[0, 0] - sides[0, 1])
+    distances = np.broadcast_to(np.arange(len(pairs), dtype=np.float32)[:, None], differences.shape)
+    steps = feather.width(distances, differences, (0,))
+    levels = np.abs(differences[: steps + 2]).mean(axis=1)
+    if not steps or levels[1] * (steps + 1) >= 1.5 * levels[-1]:  # what moves is never smooth, faded or not
+        return []
+    return [end._replace(frames=(t, partner)) for t, partner in pairs[1 : steps + 1].tolist()]
+
+
+def _shift_of(track: Track) -> Shift:
+    dy, dx = np.rint(np.median(np.diff(track.poses[..., 2], axis=1), axis=(0, 1))).astype(int).tolist()
+    return Shift(track.line, (0, 0) if track.in_place else (dy, dx))
+
+
+def is_confined(frames: Image, track: Track) -> bool:
+    """Whether a track in place is an exact copy of a part of the frame: the rest is not equal."""
+    shift, likely, votes = _shift_of(track), swept(track, frames.shape[1:], 1), 0
+    times = [
+        t for t in track.frames[track.spread(5), 0].tolist() if 0 <= shift.line.shift + track.rate * t < len(frames)
+    ]
+    for t in times:
+        if (region := copied(frames, shift, t, likely)) is not None and 0.1 < region.mean() < 0.85:
+            solid = equal(frames, shift, t, region)
+            votes += solid[region].mean() > _PARTLY and solid[~region].mean() < 0.7
+    return 2 * votes > len(times)
 
 
 def outline(job: Job, track: Track) -> list[Slice]:
-    """The map of each step. There is none unless the track is in place, and exact in most of its steps."""
-    if not track.in_place:
-        return []
-    frames, near, line = job.frames, track.frames[:, 0], track.line
+    """The map of each step. There is none unless the track is exact in most of its steps."""
+    frames, near, shift = job.frames, track.frames[:, 0], _shift_of(track)
     steps = np.arange(max(0, near.min() - _REACH), min(len(frames), near.max() + _REACH))
-    far, way = line.partners(steps), np.sign(max(np.diff(track.frames)[:, 0], key=abs))
-    steps = steps[(far >= 0) & (far < len(frames)) & ((far - steps) * way >= MIN_LAG)]
+    far, way = shift.line.partners(steps), np.sign(max(np.diff(track.frames)[:, 0], key=abs))
+    steps = steps[(far >= 0) & (far < len(frames)) & (any(shift.offset) | ((far - steps) * way >= MIN_LAG))]
     likely, tried = swept(track, frames.shape[1:], 1), np.intersect1d(near, steps)
     tried, length = tried[len(tried) // 14 :: len(tried) // 7 + 1].tolist(), len(tried)
-    starts = [(t, one) for t in tried if (one := _repeated(frames, line, t, likely)) is not None]
+    starts = [(t, one) for t in tried if (one := copied(frames, shift, t, likely)) is not None]
     if 2 * len(starts) <= len(tried):
         return []
     start, region = starts[len(starts) // 2]
     sides = steps[steps <= start][::-1].tolist(), steps[steps > start].tolist()
     found = SparseFrames(frames.shape, np.bool_)
-    job.map(lambda side: _follow(frames, line, side, region, found), sides)
-    parts = np.array_split(times, -(-len(times) // _PART)) if (times := found.marked) else []
-    slices = [one for part in parts for one in _slices(job, line, part, found)]
-    return slices if 2 * len(slices) > length else []
+    job.map(lambda side: _follow(frames, shift, side, region, found), sides)
+    parts = np.array_split(times, -(-len(times) // _PART)) if (times := _trimmed(frames, shift, found)) else []
+    slices = [one for part in parts for one in _slices(job, shift, part, found)]
+    if 2 * len(slices) <= length:
+        return []
+    ends = (slices[0], -1), (slices[-1], 1)
+    before, after = (_fade(frames, shift, end, found[end.frames[0]], way) for end, way in ends)
+    return [*before[::-1], *slices, *after]

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vcmd.job import Job
-from vcmd.verified.core.types import Finding
+from vcmd.verified.core.types import Finding, Track
 from vcmd.verified.decision.model import Network
 from vcmd.verified.output import edges, exact_repeats, fixed_matte, masks, painting, resampling, stacks, whole_frames
 from vcmd.verified.output.fixed_matte import Matte
@@ -67,13 +67,21 @@ def _covers(slices: list[Slice], others: list[Slice], shape: tuple[int, int]) ->
     return bool(np.mean(found) >= _COVERED * wanted.sum())
 
 
-def outline(job: Job, camera: NDArray[np.float64], finding: Finding, networks: tuple[Network, ...]) -> list[Slice]:
-    """The map of each of a finding's steps."""
+def _is_confined(job: Job, track: Track, matte: Matte | None) -> bool:
+    """Whether something shows that the rest of the frame was not copied."""
+    if matte and matte.confined:
+        return True
+    return fixed_matte.ground_is_fresh(job.frames, track) or exact_repeats.is_confined(job.frames, track)
+
+
+def outline(
+    job: Job, camera: NDArray[np.float64], finding: Finding, networks: tuple[Network, ...], is_exact: bool
+) -> list[Slice]:
+    """The map of each of a finding's steps. It ``is_exact`` if its two sides are known to have equal pixels."""
     matte = fixed_matte.locate(job.frames, finding.track) if finding.whole_frames else None
-    confined = matte and matte.confined
-    if finding.whole_frames and not (confined or fixed_matte.ground_is_fresh(job.frames, finding.track)):
+    if finding.whole_frames and not _is_confined(job, finding.track, matte):
         return whole_frames.slices(job.frames, finding.track)
-    exact = exact_repeats.outline(job, finding.track)
+    exact = exact_repeats.outline(job, finding.track) if is_exact or finding.track.in_place else []
     tracked = np.pi * finding.track.radii.prod(axis=1).sum() * job.source.view.shrink**2
     if _volume(exact) > _SPECK * tracked:
         return exact

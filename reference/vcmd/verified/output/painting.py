@@ -10,6 +10,8 @@ from vcmd.verified.output.masks import Slice
 
 _LEVELS = 64
 """Of the map. Few pack well."""
+_MOSTLY = 0.7
+"""Share of a side that another finding has marked, from which it adds nothing."""
 
 
 def _warped(values: NDArray[np.floating], pose: NDArray[np.float64], shape: tuple[int, int]) -> Patch | None:
@@ -45,6 +47,12 @@ def patches(job: Job, slices: list[Slice], side: int) -> list[tuple[int, Patch]]
         for frame in ((t, (t + following) // 2) if abs(following - t) == 2 else (t,))
         if patch is not None
     ]
+
+
+def is_marked(marks: list[tuple[int, Patch]], mask: SparseFrames) -> bool:
+    """Whether a mask has most of these patches already."""
+    known = np.concatenate([mask[t][patch.slices][patch.values >= 0.5] for t, patch in marks[:: len(marks) // 12 + 1]])
+    return bool(known.sum() > _MOSTLY * len(known))
 
 
 def paint(job: Job, marks: list[tuple[int, Patch]], grades: SparseFrames, mask: SparseFrames) -> None:

@@ -17,6 +17,13 @@ def convex_hull(region: Region) -> Region:
     return hull.view(np.bool_)
 
 
+def patches_on(region: Region, likely: Region) -> Region:
+    """The connected parts of a region that hold much of what is ``likely``."""
+    count, labels = cv2.connectedComponents(region.view(np.uint8), connectivity=4)
+    masses = np.bincount(labels[likely & region], minlength=count)
+    return np.asarray((masses > 0.1 * masses.max())[labels])
+
+
 def swept(track: Track, shape: tuple[int, ...], pitch: int) -> Region:
     """All that a track's near region passes over, on a grid of ``pitch`` pixels."""
     region = np.zeros(shape, np.uint8)
