@@ -46,6 +46,20 @@ def test_held_out_scenes_set_the_false_alarm_rate(monkeypatch):
     assert np.mean([found for _, found in refit.located(data, logits, calibration)]) > 0.95
 
 
+def test_trees_take_their_share_of_the_log_odds_and_keep_an_inputs_direction(monkeypatch):
+    monkeypatch.setattr(network, "_STEPS", 60)
+    monkeypatch.setattr(decision, "FALLING", ("area",))
+    random = np.random.default_rng(0)
+    data = [made_up(number, random) for number in range(300)]
+    stored = json.loads(refit.to_text(decision.fit_clone(data, INPUTS, 0, 1)))
+    alone = model.Classifier.parse(network.fit(list(decision._bags(data, INPUTS)), INPUTS, [0, -1], 1, 0))
+    rows = [{"match": match, "area": area} for match in (0, 3) for area in np.linspace(-2, 2, 9)]
+    added = model.Classifier.parse(stored).predict(rows) - (1 - decision._TREES_SHARE) * alone.predict(rows)
+    np.testing.assert_allclose(added, model.Trees.parse(stored).predict(rows), atol=0.02)
+    assert added[:9].max() < -1 < 1 < added[9:].min()
+    assert np.diff(added.reshape(2, 9)).max() < 0.02
+
+
 def test_the_written_out_gradient_is_that_of_the_loss():
     random = np.random.default_rng(0)
     weights = [random.normal(size=shape) for shape in ((3, 4), 4, 4, 1)]

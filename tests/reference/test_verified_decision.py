@@ -178,6 +178,14 @@ def test_a_larger_video_needs_more_evidence():
     assert calibration.rarity(2.0).startswith("None of 3")
 
 
+def test_weights_of_format_4_decide_by_their_network_alone(tmp_path):
+    stored, (clone,) = json.loads(model.PACKAGED.read_text()), vcmd.detect(warmup.clip()).clones
+    del stored["clone"]["trees"]
+    (tmp_path / "old.json").write_text(json.dumps(stored | {"format_version": 4}))
+    old, new, rows = model.load(str(tmp_path / "old.json")).clone, model.load().clone, [clone.evidence]
+    assert old.predict(rows) == pytest.approx(new.predict(rows) - new.trees.predict(rows))
+
+
 def test_other_weights_can_be_given(tmp_path):
     stored = json.loads(model.PACKAGED.read_text())
     stored["calibration"]["threshold"] += 30

@@ -1,4 +1,4 @@
-"""Fits the network that tells a clone from a look-alike, and sets its threshold on scenes held out from the fit."""
+"""Fits the model that tells a clone from a look-alike, and sets its threshold on scenes held out from the fit."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vcmd.verified.decision.model import Calibration, Classifier
-from vcmd_bench.refitting import network
+from vcmd_bench.refitting import network, trees
 from vcmd_bench.refitting.examples import FOLDS, Example, fold_of
 from vcmd_bench.refitting.measuring import Measured
 from vcmd_bench.refitting.network import Bag
@@ -29,6 +29,8 @@ _UNTOUCHED, _BESIDE, _REPEATING = 2.0, 0.7, 0.8
 """Weights beside a forgery's: of an untouched video, of the rest of a forged one, and of a true repeat."""
 _TRUE_REPEATS = ("scroll", "graphics", "screen")
 """Untouched kinds that really do show the same pixels twice. They do not set the threshold."""
+_TREES_SHARE, _HARDEST = 0.45, 4
+"""Of the log odds, beside the network's; and how many of a video's wrong candidates the trees learn from."""
 _SIZES = (15.0, 150.0)
 """Megapixels up to which the threshold is the same, and up to which it was measured."""
 
@@ -51,14 +53,28 @@ def _bags(data: Data, inputs: Sequence[str]) -> Iterator[Bag]:
             yield Bag(values[beside], False, _BESIDE)
 
 
+def _hardest(bag: Bag, first: Classifier) -> Bag:
+    """The candidates that a ``first`` model ranks highest. Trees are fitted to candidates, not to whole videos."""
+    logits = first.predict([dict(zip(first.inputs, row, strict=True)) for row in bag.values.tolist()])
+    chosen = np.argsort(-logits, kind="stable")[: 1 if bag.forged else _HARDEST]
+    return Bag(bag.values[chosen], bag.forged, 1.0 if bag.forged else min(1.0, 0.7 * bag.weight))
+
+
 def fit_clone(data: Data, inputs: Sequence[str], seed: int, count: int = NETWORKS) -> dict[str, Any]:
-    """The network that tells a clone, in the form of the weights file."""
+    """The network and the trees that tell a clone, in the form of the weights file."""
     directions = [(name in RISING) - (name in FALLING) for name in inputs]
-    return network.fit(list(_bags(data, inputs)), inputs, directions, count, seed)
+    bags = list(_bags(data, inputs))
+    stored = network.fit(bags, inputs, directions, count, seed)
+    first, share = Classifier.parse(stored), 1 - _TREES_SHARE
+    return stored | {
+        "output": [round(share * weight, 4) for weight in stored["output"]],
+        "offset": round(share * stored["offset"], 3),
+        "trees": trees.fit_clone([_hardest(bag, first) for bag in bags], directions, _TREES_SHARE, seed),
+    }
 
 
 def cross_validate(data: Data, inputs: Sequence[str], seed: int, count: int = NETWORKS) -> list[NDArray[np.float64]]:
-    """Each example's log odds, from a network that saw nothing of its scene."""
+    """Each example's log odds, from a model that saw nothing of its scene."""
     parts = ([pair for pair in data if fold_of(pair[0].scene) != fold] for fold in range(FOLDS))
     models = [Classifier.parse(fit_clone(part, inputs, seed, count)) for part in parts]
     return [models[fold_of(example.scene)].predict(measured.features) for example, measured in data]

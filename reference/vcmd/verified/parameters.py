@@ -8,7 +8,7 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from vcmd.verified.measuring.meanings import MEANINGS
 
-VERSION = 5
+VERSION = 6
 EVIDENCE = MEANINGS
 
 _Ratio = Annotated[float, Field(gt=1)]

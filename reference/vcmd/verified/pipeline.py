@@ -41,8 +41,17 @@ def judge(measured: list[tuple[Track, dict[str, float]]], model: Model, megapixe
     ]
 
 
+def _with_its_source(job: Job, motion: Motion, finding: Finding) -> tuple[Finding, bool]:
+    """A finding with its likeliest far side, and whether that equals the near side."""
+    if finding.whole_frames:
+        return finding, False
+    exact = exact_source.located(job.frames, finding.track)
+    track = exact or source_frames.retimed(job.frames, motion, finding.track)
+    return finding._replace(track=track, copy_is_near=_copy_is_near(track, finding.features)), exact is not None
+
+
 def report(job: Job, motion: Motion, findings: list[Finding], model: Model, parameters: Parameters) -> Detection:
-    """Outline the findings that pass. One in which the video's own pixels show no region is dropped."""
+    """Outline the findings that pass. One is dropped if the video's own pixels show no region, or none that is new."""
     footage = job.source
     shape, threshold = (len(job.frames), *footage.view.shape), parameters.threshold
     mask, grades = SparseFrames(shape, np.bool_), SparseFrames(shape, np.float16)
@@ -50,13 +59,8 @@ def report(job: Job, motion: Motion, findings: list[Finding], model: Model, para
     chosen = selection.distinct(findings, threshold)
     found: list[Clone] = []
     for finding in chosen or [one for one in [below] if one and one.score >= _UNCONFIRMED * threshold]:
-        exact = None if finding.whole_frames else exact_source.located(job.frames, finding.track)
-        if not finding.whole_frames:
-            track = exact or source_frames.retimed(job.frames, motion, finding.track)
-            finding = finding._replace(track=track, copy_is_near=_copy_is_near(track, finding.features))
-        slices = outlines.outline(
-            job, motion.camera, finding, model.pixels[: 1 + parameters.fit_edge], exact is not None
-        )
+        finding, is_exact = _with_its_source(job, motion, finding)
+        slices = outlines.outline(job, motion.camera, finding, model.pixels[: 1 + parameters.fit_edge], is_exact)
         sides = [painting.patches(job, slices, side) for side in range(2)]
         regions = [region for side in sides if (region := clones.region_of(side))]
         if len(regions) < 2 or all(painting.is_marked(side, mask) for side in sides):

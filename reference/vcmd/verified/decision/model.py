@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from vcmd.errors import InputError
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 PACKAGED = Path(__file__).with_name("weights.json")
-_PIXEL_INPUTS = {3: (35, 9), 4: (48, 24)}
+_PIXEL_INPUTS = {3: (35, 9), 4: (48, 24), 5: (48, 24)}
 """For each format that is read: the measurements of a pixel, and of its context. A later one only appends."""
 _LINEAR = 3.0
 _LOGITS_PER_DOUBLING = 2.0
@@ -39,26 +39,6 @@ def _table(rows: list[dict[str, float]], inputs: list[str]) -> NDArray[np.float6
 
 
 @dataclass(frozen=True, eq=False)
-class Classifier:
-    """A network on measurements. Each is `squashed`, and held to the range of the fit."""
-
-    inputs: list[str]
-    low: list[float]
-    high: list[float]
-    network: Network
-
-    @classmethod
-    def parse(cls, stored: dict[str, Any]) -> "Classifier":
-        return cls(stored["inputs"], stored["low"], stored["high"], network_of(stored))
-
-    def predict(self, rows: list[dict[str, float]]) -> NDArray[np.float64]:
-        """The log odds of each row of measurements."""
-        hidden, bias, output, offset = self.network
-        values = squashed(_table(rows, self.inputs)).clip(self.low, self.high)
-        return np.asarray(np.maximum(values @ hidden + bias, 0) @ output + offset)
-
-
-@dataclass(frozen=True, eq=False)
 class Trees:
     """Boosted trees of one depth, each stored level by level: node ``k`` leads to ``2k + 1`` and ``2k + 2``."""
 
@@ -81,6 +61,29 @@ class Trees:
                 2 * nodes + 1 + (np.take_along_axis(values, self.splits[trees, nodes], 1) > self.limits[trees, nodes])
             )
         return np.asarray(self.leaves[trees, nodes - inner].sum(axis=1))
+
+
+@dataclass(frozen=True, eq=False)
+class Classifier:
+    """The sum of a network and of trees. The network's inputs are `squashed`, and held to the range of the fit."""
+
+    inputs: list[str]
+    low: list[float]
+    high: list[float]
+    network: Network
+    trees: Trees | None = None
+
+    @classmethod
+    def parse(cls, stored: dict[str, Any]) -> "Classifier":
+        trees = Trees.parse(stored) if "trees" in stored else None
+        return cls(stored["inputs"], stored["low"], stored["high"], network_of(stored), trees)
+
+    def predict(self, rows: list[dict[str, float]]) -> NDArray[np.float64]:
+        """The log odds of each row of measurements."""
+        hidden, bias, output, offset = self.network
+        values = squashed(_table(rows, self.inputs)).clip(self.low, self.high)
+        logits = np.maximum(values @ hidden + bias, 0) @ output + offset
+        return np.asarray(logits + self.trees.predict(rows) if self.trees else logits)
 
 
 @dataclass(frozen=True)

@@ -34,6 +34,8 @@ _STILL, _STILL_NEARLY, _STILL_ELSEWHERE = 0.93, 0.97, 0.995
 
 In place, or within a tolerance, some of the background agrees by chance in any one step.
 """
+_STRAY = 0.01
+"""Share of it that may be unsteady in a still copy that was moved, beside what is blank."""
 _MOST, _MOST_NEARLY, _MOST_OF_HULL = 0.65, 0.45, 0.3
 """Share of the first estimate that must agree. Less is a flat area, which compression made equal here and there.
 
@@ -154,7 +156,7 @@ def sharpen(
     still = steady[0].sum() > (_STILL if in_place else _STILL_NEARLY if nearly else _STILL_ELSEWHERE) * usual
     if not (in_place or nearly):  # what agrees in some steps only may be blank
         surplus = [np.count_nonzero(core & ~steady[0] & ~blank[k]) for k, (core, _) in zip(some, cores, strict=True)]
-        still |= np.mean(surplus) < 0.01 * usual < 0.015 * steady[0].sum()
+        still |= np.mean(surplus) < _STRAY * usual and steady[0].sum() > _MOST * usual
     distances = np.array([_distance(steady[0] if still else core) for core, _ in cores])
     rings = feather.width(distances, signed[some], (1, 2))
     reach = (max(1, rings - (rings > 2)) if nearly else rings) + 0.5  # a tolerance takes in a feather's first ring
