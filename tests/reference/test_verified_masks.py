@@ -142,6 +142,15 @@ def test_a_turned_copy_is_compared_on_its_own_pixels(from_source):
     np.testing.assert_allclose(found.radii, 30)
 
 
+def test_a_turned_map_stays_between_0_and_1():
+    random = np.random.default_rng(0)
+    for degrees in random.choice([0, 5, 45, 90], 200) + random.normal(0, 1e-3, 200):
+        values = (random.random((30, 30)) * (random.random((30, 30)) < 0.5)).astype(np.float16)
+        pose = poses.square(poses.similarity(20.0, 20.0, 1.0, np.radians(degrees)))
+        painted = painting.patch_of(masks.Slice((0, 1), np.array([pose] * 2), values, 0.0), 0, (90, 90)).values
+        assert 0 <= painted.min() < painted.max() <= 1
+
+
 def test_nothing_is_marked_whose_partner_is_outside_the_frame():
     sides = np.array([np.eye(3)] * 2)
     sides[1, 1, 2] = 70

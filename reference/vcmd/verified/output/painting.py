@@ -25,7 +25,8 @@ def _warped(values: NDArray[np.floating], pose: NDArray[np.float64], shape: tupl
         return None
     matrix = np.column_stack([pose[:2, :2], pose[:2, 2] - low])[::-1][:, [1, 0, 2]]
     warped = cv2.warpAffine(values.astype(np.float32), matrix, (high - low)[::-1].tolist())
-    return Patch(int(low[0]), int(low[1]), (np.floor(warped * _LEVELS) / _LEVELS).astype(np.float16))
+    levels = np.floor(warped.clip(0) * _LEVELS)  # rounding in the warp may leave a value just below 0
+    return Patch(int(low[0]), int(low[1]), (levels / _LEVELS).astype(np.float16))
 
 
 def patch_of(one: Slice, side: int, shape: tuple[int, int]) -> Patch | None:
