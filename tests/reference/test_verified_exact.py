@@ -14,10 +14,13 @@ SHAPE = 70, 120, 220
 COPY, SOURCE = np.s_[40:80, 30:80], np.s_[47:87, 140:190]
 
 
-def track_of(times, lag, offset, centre=(60, 55), in_place=False):
+def track_of(times, lag, offset, centre=(60, 55), in_place=False, radius=18.0):
     poses = np.tile(np.eye(2, 3), (len(times), 2, 1, 1))
     poses[..., 2] = centre, np.add(centre, offset)
-    return Track(np.column_stack([times, np.add(times, lag)]), poses, np.full((len(times), 2), 18.0), 1, in_place)
+    return Track(np.column_stack([times, np.add(times, lag)]), poses, np.full((len(times), 2), radius), 1, in_place)
+
+
+IN_PLACE = track_of(range(20, 30), 50, (0, 0), (60, 90), in_place=True, radius=16.0)
 
 
 def room():
@@ -34,7 +37,7 @@ def forged(strengths=1.0, way=1, brighten=0):
 
 
 def outlined(job, track):
-    mask, slices = np.zeros(SHAPE, bool), exact_repeats.outline(job, track)
+    mask, slices = np.zeros(job.frames.shape, bool), exact_repeats.outline(job, track)
     for side in range(2):
         for t, patch in painting.patches(job, slices, side):
             mask[t][patch.slices] = patch.values >= 0.5
@@ -77,6 +80,21 @@ def test_a_copy_with_noise_on_it_has_no_exact_source():
 def test_a_picture_that_a_codec_did_not_send_again_is_not_its_own_source(offset):
     frames = naive.job_for(room()[::10].repeat(10, axis=0)).frames
     assert exact_source.located(frames, track_of(range(10, 30), 30, offset, in_place=not any(offset))) is None
+
+
+@pytest.mark.parametrize("brighten", [0, 7])
+def test_an_exact_repeat_is_followed_beyond_its_track(brighten):
+    forged, truth = scenes.with_noise(scenes.still(100, 120, 220) // 2, 0.6), np.zeros((100, 120, 220), bool)
+    for t in range(5, 45):
+        truth[t] = truth[t + 50] = np.hypot(*(np.indices((120, 220)) - np.reshape((60, 15 + 3 * t), (2, 1, 1)))) < 20
+        forged[t + 50][truth[t]] = forged[t][truth[t]] + brighten
+    assert scenes.f_measure(outlined(naive.job_for(forged), IN_PLACE), truth) > 0.97
+
+
+def test_a_block_that_a_codec_never_sent_again_is_no_exact_repeat():
+    frames = scenes.with_noise(scenes.still(100, 120, 220))
+    frames[:, 40:80, 70:110] = frames[0, 40:80, 70:110]
+    assert not outlined(naive.job_for(frames), IN_PLACE).any()
 
 
 def test_the_frames_of_a_fade_are_marked():

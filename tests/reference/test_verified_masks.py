@@ -9,7 +9,7 @@ import scenes
 from vcmd.verified.core import poses
 from vcmd.verified.core.runs import best_span
 from vcmd.verified.core.types import Track
-from vcmd.verified.output import edges, exact_repeats, fixed_matte, masks, painting, resampling
+from vcmd.verified.output import edges, fixed_matte, masks, painting, resampling
 
 ROWS, COLUMNS = np.indices((80, 120))
 ALL = np.ones(12, bool)
@@ -104,30 +104,6 @@ def test_the_best_span_has_the_greatest_sum():
     for gains in np.random.default_rng(0).normal(-0.2, 1, (200, 9)):
         sums = [gains[start:stop].sum() for start in range(10) for stop in range(start, 10)]
         assert gains[best_span(gains)].sum() == pytest.approx(max(sums))
-
-
-def outlined(frames, track):
-    job, mask = naive.job_for(frames), np.zeros(frames.shape, bool)
-    slices = exact_repeats.outline(job, track)
-    for side in range(2):
-        for t, patch in painting.patches(job, slices, side) if slices else ():
-            mask[t][patch.slices] = patch.values >= 0.5
-    return mask
-
-
-@pytest.mark.parametrize("brighten", [0, 7])
-def test_an_exact_repeat_is_followed_beyond_its_track(brighten):
-    forged, truth = scenes.with_noise(scenes.still(100, 120, 220) // 2, 0.6), np.zeros((100, 120, 220), bool)
-    for t in range(5, 45):
-        truth[t] = truth[t + 50] = np.hypot(*(np.indices((120, 220)) - np.reshape((60, 15 + 3 * t), (2, 1, 1)))) < 20
-        forged[t + 50][truth[t]] = forged[t][truth[t]] + brighten
-    assert scenes.f_measure(outlined(forged, track_in_place(range(20, 30), 50)), truth) > 0.97
-
-
-def test_a_block_that_a_codec_never_sent_again_is_no_exact_repeat():
-    frames = scenes.with_noise(scenes.still(100, 120, 220))
-    frames[:, 40:80, 70:110] = frames[0, 40:80, 70:110]
-    assert not outlined(frames, track_in_place(range(20, 30), 50)).any()
 
 
 @pytest.mark.parametrize("from_source", [False, True])
