@@ -8,17 +8,21 @@ import pytest
 
 import naive
 import scenes
+from vcmd.scratch import Scratch
+from vcmd.verified.core import motion
+from vcmd.verified.core import transitions as search
 from vcmd.verified.core.types import Track
 from vcmd.verified.decision import model
 from vcmd.verified.output import masks
-from vcmd.video import read_video, write_video
-from vcmd_bench.refitting import crossings, decision, network, pixels, refit, scripted, seamless, trees
+from vcmd.video import open_video, read_video, write_video
+from vcmd_bench.refitting import crossings, decision, network, pixels, refit, scripted, seamless, transitions, trees
 from vcmd_bench.refitting.examples import Example
 from vcmd_bench.refitting.measuring import Measured
 from vcmd_bench.refitting.negatives import NEGATIVES
 from vcmd_datasets import footage
 from vcmd_datasets.forger.clips import survey_all
 from vcmd_datasets.forger.placement import place
+from vcmd_datasets.model import Truth
 
 TRACK = Track(np.zeros((5, 2), int), np.zeros((5, 2, 2, 3)), np.ones((5, 2)), 1, False)
 INPUTS = ["match", "area"]
@@ -141,6 +145,30 @@ def test_a_stored_network_learns_a_disc_from_planes_of_any_shape():
     )
     fitted = model.network_of(pixels.fit_network([drawn], 0))
     assert np.mean((masks.probabilities(naive.job_for(scenes.still(2, 32, 32)), fitted, planes) > 0.5) == inside) > 0.95
+
+
+def test_a_copy_appears_in_the_steps_of_its_fade_and_its_other_end_counts_neither_way():
+    covered = np.zeros((80, 9, 9))
+    covered[20:60, 4, 4] = 1
+    appears, clear = transitions.labels_of(covered, 3)
+    assert np.argwhere(appears).tolist() == [[step, 4, 4] for step in range(19, 23)]
+    assert clear[[5, 19, 40, 59], 4, 4].tolist() == [True, False, True, False]
+    assert clear[:, 0].all()
+
+
+def test_a_stored_network_learns_which_way_a_transition_goes(tmp_path, monkeypatch):
+    def frozen(seed):
+        frames, copy = scenes.texture((40, 96, 128), seed), np.zeros((40, 96, 128), bool)
+        frames[12:28, 32:80, 32:96], copy[12:28, 32:80, 32:96] = frames[2, 32:80, 32:96], True
+        write_video(clip := tmp_path / f"{seed}.avi", frames)
+        return frames, Example(str(seed), "", "", lambda: open_video(clip), lambda: Truth(copy, copy=copy), fade=(0, 0))
+
+    monkeypatch.setattr(transitions, "_EPOCHS", 40)
+    stored = transitions.fit_network([transitions.draw(frozen(seed)[1], 0) for seed in range(4)], 0)
+    job = naive.job_for(frozen(9)[0])
+    moves = motion.estimate(job, Scratch(job.budget, 0, []), 0)
+    search.find(job, moves, model.network_of(json.loads(refit.to_text(stored))), 0)
+    assert moves.transitions.sum(axis=(1, 2)).argmax(axis=0).tolist() == [11, 27]
 
 
 @pytest.mark.parametrize("name", NEGATIVES)

@@ -186,6 +186,16 @@ def test_weights_of_format_4_decide_by_their_network_alone(tmp_path):
     assert old.predict(rows) == pytest.approx(new.predict(rows) - new.trees.predict(rows))
 
 
+def test_weights_of_format_5_take_the_packaged_transitions(tmp_path):
+    stored = json.loads(model.PACKAGED.read_text())
+    del stored["transitions"]
+    (file := tmp_path / "old.json").write_text(json.dumps(stored | {"format_version": 5}))
+    assert vcmd.detect(warmup.clip(), weights=str(file)).score == vcmd.detect(warmup.clip()).score
+    file.write_text(json.dumps(stored | {"transitions": stored["pixels"][0]}))
+    with pytest.raises(vcmd.InputError, match=r"old\.json: .*transitions has 48 inputs"):
+        model.load(str(file))
+
+
 def test_other_weights_can_be_given(tmp_path):
     stored = json.loads(model.PACKAGED.read_text())
     stored["calibration"]["threshold"] += 30

@@ -10,9 +10,10 @@ import scenes
 import vcmd
 from vcmd.scratch import Scratch
 from vcmd.verified.core import motion as motions
+from vcmd.verified.core import poses
 from vcmd.verified.core.types import Track
 from vcmd.verified.decision import model
-from vcmd.verified.output import masks, pixel_context, pixel_features, source_frames, stacks
+from vcmd.verified.output import masks, pixel_context, pixel_features, resampling, source_frames, stacks
 
 COPY = np.arange(60, 72)
 SOURCES = {1: np.arange(20, 32), -1: np.arange(31, 19, -1), 0: np.full(12, 25)}
@@ -101,3 +102,15 @@ def test_weights_of_format_3_weigh_the_measurements_that_they_had(tmp_path):
     (tmp_path / "wrong.json").write_text(json.dumps(stored))
     with pytest.raises(vcmd.InputError, match="35 inputs"):
         model.load(str(tmp_path / "wrong.json"))
+
+
+@pytest.mark.parametrize("noise", [0, 3])
+def test_a_turn_is_polished_only_if_the_copy_is_lossless(noise):
+    scene = scenes.with_noise(scenes.still(1, 120, 220))
+    frame = scenes.with_noise(scenes.paste(scene, [0], [0], (60, 50), (60, 160), 14, angle=30)[0], noise, seed=2)
+    image, window = naive.job_for(frame).frames[0], poses.at(np.array((60.0, 160.0)))
+    true, rough = poses.similarity(60.0, 50.0, 1.0, np.pi / 6), poses.similarity(60.3, 49.8, 1.01, np.pi / 6 + 0.02)
+    given = poses.compose(rough, poses.invert(window))
+    found = poses.compose(resampling.polished(image, image, window, given, np.full(2, 14.0)), window)
+    np.testing.assert_allclose(found[:, :2], (rough if noise else true)[:, :2], atol=0.002)
+    np.testing.assert_allclose(found[:, 2], (rough if noise else true)[:, 2], atol=0.02)

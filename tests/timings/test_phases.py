@@ -13,7 +13,8 @@ from vcmd import warmup
 from vcmd.paper import features, fitting, patchmatch
 from vcmd.paper.field import Field, grid_shape
 from vcmd.scratch import Scratch
-from vcmd.verified.core import motion, patch_alignment
+from vcmd.verified.core import motion, patch_alignment, transitions
+from vcmd.verified.decision import model
 from vcmd.verified.proposals import descriptors, hashing, keypoints, lag_correlation
 
 both_features = pytest.mark.parametrize("temporal", [False, True], ids=["2d", "3d"])
@@ -58,6 +59,12 @@ def test_median_and_fit(benchmark, job):
 
 def test_motion(benchmark, job):
     assert timed(benchmark, job, lambda: motion.estimate(job, Scratch(job.budget, 0, []), 0)).flow.any()
+
+
+def test_transitions(benchmark, job):
+    moves = motion.estimate(job, Scratch(job.budget, 0, []), 0)
+    timed(benchmark, job, lambda: transitions.find(job, moves, model.load().transitions, 0))
+    assert moves.transitions.any()
 
 
 def keypoints_of(job, moves):

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from vcmd.verified.decision.model import Calibration, Classifier
 from vcmd_bench.refitting import network, trees
-from vcmd_bench.refitting.examples import FOLDS, Example, fold_of
+from vcmd_bench.refitting.examples import FOLDS, TRUE_REPEATS, Example, fold_of
 from vcmd_bench.refitting.measuring import Measured
 from vcmd_bench.refitting.network import Bag
 
@@ -27,8 +27,6 @@ _NEAR_BEST = 0.85
 """Share of the best candidate's F that another needs, to stand for the forgery too."""
 _UNTOUCHED, _BESIDE, _REPEATING = 2.0, 0.7, 0.8
 """Weights beside a forgery's: of an untouched video, of the rest of a forged one, and of a true repeat."""
-_TRUE_REPEATS = ("scroll", "graphics", "screen")
-"""Untouched kinds that really do show the same pixels twice. They do not set the threshold."""
 _TREES_SHARE, _HARDEST = 0.45, 4
 """Of the log odds, beside the network's; and how many of a video's wrong candidates the trees learn from."""
 _SIZES = (15.0, 150.0)
@@ -43,7 +41,7 @@ def _bags(data: Data, inputs: Sequence[str]) -> Iterator[Bag]:
         if not len(values):
             continue
         if not example.truth:
-            weight = _REPEATING if example.kind in _TRUE_REPEATS else _UNTOUCHED
+            weight = _REPEATING if example.kind in TRUE_REPEATS else _UNTOUCHED
             yield Bag(values, False, weight * (5 / sightings[example.scene]) ** 0.5)
             continue
         f, right = measured.overlaps[:, 0], measured.right
@@ -89,7 +87,7 @@ def calibrate(data: Data, logits: Sequence[NDArray[np.float64]]) -> Calibration:
     untouched = [
         (example, measured, odds.max(initial=-20.0))
         for (example, measured), odds in zip(data, logits, strict=True)
-        if not example.truth and example.kind not in _TRUE_REPEATS
+        if not example.truth and example.kind not in TRUE_REPEATS
     ]
     examples, measured, best = zip(*untouched, strict=True)
     tail = np.sort(best)[-max(2, len(best) // 12) :]

@@ -7,19 +7,29 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import NDArray
+
+from vcmd import loading, resources
+from vcmd.job import Job
+from vcmd.verified import pipeline
+from vcmd.verified.parameters import Parameters
 from vcmd.video import Video, open_video
 from vcmd_bench.refitting import crossings, removals, scripted, seamless, untouched
 from vcmd_datasets import footage, open_dataset
-from vcmd_datasets.forger import write_training_set
+from vcmd_datasets.forger import Paste, Recipe, write_training_set
 from vcmd_datasets.forger.clips import survey_all
 from vcmd_datasets.forger.dataset import RecipeDataset
 from vcmd_datasets.forger.recipe import EDITS
+from vcmd_datasets.forger.recipe_file import read_recipes
 from vcmd_datasets.forger.training import DELIVERIES
 from vcmd_datasets.model import Sample, Truth
 
 Progress = Callable[[str, float], None]
 
 FOLDS = 6
+TRUE_REPEATS = ("scroll", "graphics", "screen")
+"""Untouched kinds that really do show the same pixels twice. They do not set the threshold."""
 _SHOTS = 5
 """In a montage."""
 _LIGHT = ("none", "qf=20")
@@ -52,6 +62,8 @@ class Example:
         The edit, or what was done to an untouched video.
     pixels
         Only the first so many searched pixels are used.
+    fade
+        The frames over which a pasted region fades in and out. None if there is no such region, or they are not known.
     """
 
     name: str
@@ -61,6 +73,7 @@ class Example:
     truth: Callable[[], Truth | None] | None = None
     delivery: str = ""
     pixels: float = float("inf")
+    fade: tuple[int, int] | None = None
 
 
 def fold_of(scene: str) -> int:
@@ -68,14 +81,38 @@ def fold_of(scene: str) -> int:
     return zlib.crc32(scene.encode()) % FOLDS
 
 
-def _of_sample(prefix: str, sample: Sample) -> Example:
+def job_of(example: Example) -> Job:
+    """The example as the detector would get it, on one thread."""
+    video, budget = example.video(), resources.memory_budget()
+    shape = video.estimated_shape[1:]
+    shrink = pipeline.reduction(shape, Parameters())
+    count = int(min(1e9, max(50, example.pixels * shrink**2 / (shape[0] * shape[1]))))
+    frames = np.array(list(islice(video.iter_luma(shrink=shrink), count)))
+    footage = loading.reduced(frames, 1, budget, 1, lambda share: None)
+    return Job(footage.frames, 0, range(len(frames)), 1, budget, footage=footage)
+
+
+def true_pixels(truth: Truth, job: Job) -> NDArray[np.bool_]:
+    """All that may rightly be marked, on the grid of the job's video before it is turned."""
+    assert job.footage is not None
+    marks = truth.mask if truth.ignore is None else truth.mask | truth.ignore
+    shrink, (rows, columns) = marks.shape[1] // job.footage.view.shape[0], job.footage.view.shape
+    return marks[:, shrink // 2 :: shrink, shrink // 2 :: shrink][:, :rows, :columns]
+
+
+def _fade(recipe: Recipe) -> tuple[int, int] | None:
+    return next((clone.fade for clone in recipe.clones if isinstance(clone, Paste)), None)
+
+
+def _of_sample(prefix: str, sample: Sample, recipe: Recipe | None = None) -> Example:
     name = "-".join([prefix, sample.video, sample.condition, "forged" if sample.forged else "pristine"])
     kind, truth = (
         (sample.edit if prefix in ("web", "further", "hard") else prefix, sample.truth)
         if sample.forged
         else ("twin", None)
     )
-    return Example(name, Path(sample.clip).stem, kind, sample.load, truth, sample.delivery or sample.condition)
+    fade, delivery = _fade(recipe) if recipe and sample.forged else None, sample.delivery or sample.condition
+    return Example(name, Path(sample.clip).stem, kind, sample.load, truth, delivery, fade=fade)
 
 
 def _variant(clip: Path, number: int, seed: int, folder: Path, which: int) -> Video:
@@ -106,7 +143,7 @@ def _forged(
         ("web", f"training={scenes}", count, EDITS, DELIVERIES, 0.5),
         ("light", f"training={scenes}", count // 5, EDITS, _LIGHT, 0.5),
         ("further", str(excerpts), 4 * count // 3, _FURTHER_EDITS, DELIVERIES, 0.25),
-        ("hard", str(excerpts), count, _HARD_EDITS, DELIVERIES, 0.0),
+        ("hard", str(excerpts), 2 * count, _HARD_EDITS, DELIVERIES, 0.0),
     ]
     examples = []
     for number, (prefix, source, pairs, edits, deliveries, twin_share) in enumerate(sets):
@@ -122,7 +159,9 @@ def _forged(
         )
         samples = open_dataset(f"{prefix}={manifest}").samples()[: 2 * pairs]
         twins = islice((sample for sample in samples if not sample.forged), int(pairs * twin_share))
-        examples += [_of_sample(prefix, sample) for sample in [*(one for one in samples if one.forged), *twins]]
+        planned = {recipe.name: recipe for recipe in read_recipes(manifest.with_name("recipes.toml"))}
+        chosen = [*(one for one in samples if one.forged), *twins]
+        examples += [_of_sample(prefix, one, planned[one.video]) for one in chosen]
     clips = sorted(excerpts.glob("[!.]*.avi"))
     placed = {
         "scripted": [scripted.recipe(clip, seed) for clip in clips],
@@ -140,7 +179,8 @@ def _forged(
     for prefix, recipes in placed.items():
         samples = RecipeDataset(prefix, recipes, "1").samples()
         noisy = {one.video for one in samples if prefix == "passing" and one.video.endswith("_0")}  # twins too
-        examples += [_of_sample(prefix, one) for one in samples if one.forged or one.video in noisy]
+        planned = {recipe.name: recipe for recipe in recipes}
+        examples += [_of_sample(prefix, one, planned[one.video]) for one in samples if one.forged or one.video in noisy]
     return examples
 
 

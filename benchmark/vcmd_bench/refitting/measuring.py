@@ -2,8 +2,8 @@
 
 import hashlib
 import pickle
+import zlib
 from functools import cache
-from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,13 +11,11 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from vcmd import loading, resources, verified
-from vcmd.job import Job
-from vcmd.verified import candidates, pipeline
-from vcmd.verified.core.types import Track
+from vcmd import resources, verified
+from vcmd.verified import candidates
+from vcmd.verified.core.types import Network, Track
 from vcmd.verified.parameters import Parameters
-from vcmd_bench.refitting.examples import Example
-from vcmd_datasets.model import Truth
+from vcmd_bench.refitting.examples import Example, job_of, true_pixels
 from vcmd_datasets.storage import atomic_path
 
 _STEP = 4
@@ -59,51 +57,39 @@ class Measured(NamedTuple):
 
 
 @cache
-def _search_hash() -> str:
+def search_hash() -> str:
     """Of the code that decides the candidates."""
     root = Path(verified.__file__).parent
     files = [root / "candidates.py", *(file for stage in _STAGES for file in sorted((root / stage).glob("*.py")))]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
 
 
-def job_of(example: Example) -> Job:
-    """The example as the detector would get it, on one thread."""
-    video, budget = example.video(), resources.memory_budget()
-    shape = video.estimated_shape[1:]
-    shrink = pipeline.reduction(shape, Parameters())
-    count = int(min(1e9, max(50, example.pixels * shrink**2 / (shape[0] * shape[1]))))
-    frames = np.array(list(islice(video.iter_luma(shrink=shrink), count)))
-    footage = loading.reduced(frames, 1, budget, 1, lambda share: None)
-    return Job(footage.frames, 0, range(len(frames)), 1, budget, footage=footage)
-
-
-def true_pixels(truth: Truth, job: Job) -> NDArray[np.bool_]:
-    """All that may rightly be marked, on the grid of the job's video before it is turned."""
-    assert job.footage is not None
-    marks = truth.mask if truth.ignore is None else truth.mask | truth.ignore
-    shrink, (rows, columns) = marks.shape[1] // job.footage.view.shape[0], job.footage.view.shape
-    return marks[:, shrink // 2 :: shrink, shrink // 2 :: shrink][:, :rows, :columns]
-
-
 def _overlap(track: Track, marks: NDArray[np.bool_]) -> tuple[float, float, float]:
+    total, (times, steps) = np.count_nonzero(marks), np.unique(track.frames, return_inverse=True)
+    marks = marks[times]
     sides = np.zeros((2, *marks.shape), np.uint8)
-    for frames, poses, radii in zip(track.frames, track.poses, track.radii, strict=True):
+    for frames, poses, radii in zip(steps.reshape(-1, 2), track.poses, track.radii, strict=True):
         for side, (t, pose) in enumerate(zip(frames, poses, strict=True)):
             corners = ((_RIM * radii) @ pose[:, :2].T + pose[:, 2]) / _STEP
             cv2.fillConvexPoly(sides[side, t], np.rint(corners[:, ::-1]).astype(np.int32), (1,))
     both = sides[0] | sides[1]
-    near, far = (np.count_nonzero(side & marks) / max(1, int(side.sum())) for side in sides)
-    return 2 * np.count_nonzero(both & marks) / (np.count_nonzero(both) + np.count_nonzero(marks)), near, far
+    near, far = (np.count_nonzero(side & marks) / max(1, int(np.count_nonzero(side))) for side in sides)
+    return 2 * np.count_nonzero(both & marks) / (np.count_nonzero(both) + total), near, far
 
 
-def measure(example: Example, work: Path) -> Measured:
-    """The example's candidates. They are kept in ``work`` for as long as the search's code is the same."""
-    file = work / f"candidates-{_search_hash()}" / f"{example.name}.pickle"
+def kept_in(work: Path, network: Network) -> Path:
+    """The folder of the candidates that this code finds with a ``network`` for transitions."""
+    return work / f"candidates-{search_hash()}-{zlib.crc32(network.hidden.tobytes()):08x}"
+
+
+def measure(example: Example, work: Path, network: Network) -> Measured:
+    """The example's candidates. They are kept in ``work``."""
+    file = kept_in(work, network) / f"{example.name}.pickle"
     if file.exists():
         return Measured(*pickle.loads(file.read_bytes()))
     with resources.single_threaded_libraries():
         job = job_of(example)
-        motion, found = candidates.find(job, Parameters())
+        motion, found = candidates.find(job, Parameters(), network)
     overlaps, whole = np.zeros((len(found), 3)), False
     if example.truth and (truth := example.truth()) and job.footage:
         marks = np.ascontiguousarray(

@@ -1,18 +1,18 @@
 """Fits the two networks that outline a clone."""
 
-import warnings
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
 from vcmd import resources
-from vcmd.verified.decision.model import Network
+from vcmd.verified.core.types import Network, Track
 from vcmd.verified.output import masks, outlines, pixel_context, pixel_features, resampling, stacks
-from vcmd_bench.refitting.examples import Example
-from vcmd_bench.refitting.measuring import Measured, job_of, measure, true_pixels
+from vcmd_bench.refitting import perceptron
+from vcmd_bench.refitting.examples import Example, job_of, true_pixels
+from vcmd_bench.refitting.measuring import Measured
+from vcmd_bench.refitting.perceptron import Drawn
 from vcmd_bench.refitting.seeding import random_for
 
 _UNITS = 32
@@ -25,14 +25,7 @@ _WELL_DRAWN, _LOOSELY_DRAWN = 0.35, 0.08
 """The F of a candidate's ellipses from which it is learned from. In place, they hold all that a thing passes over."""
 _NEARLY_PASSING = 0.5
 """The score from which it is."""
-_EPOCHS = 12
-
-
-class Drawn(NamedTuple):
-    """Pixels of one example."""
-
-    values: NDArray[np.float32]
-    labels: NDArray[np.bool_]
+_EPOCHS, _DECAY = 12, 0.3
 
 
 def choose(measured: Measured, scores: NDArray[np.float64]) -> int | None:
@@ -42,14 +35,14 @@ def choose(measured: Measured, scores: NDArray[np.float64]) -> int | None:
     return None if measured.whole_frames or scores.max(initial=0) < _NEARLY_PASSING else int(scores.argmax())
 
 
-def draw(example: Example, work: Path, chosen: int, first: Network | None, seed: int) -> Drawn:
-    """Pixels round the ``chosen`` candidate; with their context, if the ``first`` network is given."""
-    measured, truth, random = measure(example, work), example.truth and example.truth(), random_for(example.name, seed)
+def draw(example: Example, track: Track, camera: NDArray[np.float64], first: Network | None, seed: int) -> Drawn:
+    """Pixels round a candidate; with their context, if the ``first`` network is given."""
+    truth, random = example.truth and example.truth(), random_for(example.name, seed)
     assert truth is not None
     with resources.single_threaded_libraries():
         job = job_of(example)
-        track = resampling.copy_first(job.frames, measured.tracks[chosen])[0]
-        parts = stacks.windows(measured.camera, track, outlines.ROOM[0] + 0.6 * random.random())
+        track = resampling.copy_first(job.frames, track)[0]
+        parts = stacks.windows(camera, track, outlines.ROOM[0] + 0.6 * random.random())
         window = max(parts, key=lambda part: (part.within.sum(), random.random()))
         sides, poses = stacks.cut_out(job, window, not track.in_place)
         planes = pixel_features.describe(job, sides, window, track)
@@ -85,26 +78,4 @@ def draw(example: Example, work: Path, chosen: int, first: Network | None, seed:
 
 def fit_network(drawn: list[Drawn], seed: int) -> dict[str, Any]:
     """A network on the drawn pixels, in the form of the weights file."""
-    from sklearn.exceptions import ConvergenceWarning
-    from sklearn.neural_network import MLPClassifier
-
-    values, labels = (np.concatenate(part) for part in zip(*drawn, strict=True))
-    network = MLPClassifier(
-        (_UNITS,),
-        alpha=0.3,
-        batch_size=1024,
-        learning_rate_init=0.004,
-        max_iter=_EPOCHS,
-        random_state=seed,
-        warm_start=True,
-    )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        network.fit(values, labels)
-        network._optimizer.learning_rate_init /= 6
-        for _ in range(3):
-            network.partial_fit(values, labels)
-    (hidden, output), (bias, offset) = (
-        [part.astype(float).round(3) for part in parts] for parts in (network.coefs_, network.intercepts_)
-    )
-    return {"hidden": hidden.tolist(), "bias": bias.tolist(), "output": output[:, 0].tolist(), "offset": offset.item()}
+    return perceptron.fit(perceptron.joined(drawn, drawn[0].values.shape[1]), _UNITS, _EPOCHS, _DECAY, seed)

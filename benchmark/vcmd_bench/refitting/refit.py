@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import multiprocessing
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -14,10 +15,11 @@ from numpy.typing import NDArray
 
 from vcmd.verified.decision import model
 from vcmd.verified.measuring.meanings import GROUPS
-from vcmd_bench.refitting import decision, pixels, trees
+from vcmd_bench.refitting import decision, pixels, transitions, trees
 from vcmd_bench.refitting.decision import Data
-from vcmd_bench.refitting.examples import Example, Progress
-from vcmd_bench.refitting.measuring import measure
+from vcmd_bench.refitting.examples import FOLDS, Example, Progress, fold_of
+from vcmd_bench.refitting.measuring import measure, search_hash
+from vcmd_datasets.storage import atomic_write
 
 _Result = TypeVar("_Result")
 
@@ -80,15 +82,15 @@ def _validation(data: Data, scores: Sequence[NDArray[np.float64]]) -> dict[str, 
 
 
 def fit_pixels(
-    data: Data, scores: Sequence[NDArray[np.float64]], work: Path, seed: int, jobs: int, progress: Progress
+    data: Data, scores: Sequence[NDArray[np.float64]], seed: int, jobs: int, progress: Progress
 ) -> list[dict[str, Any]]:
     """The two networks, fitted round each forgery's best candidate. Copies that were moved are many and easier."""
     good = [
-        (example, best, measured.tracks[best].in_place)
+        (example, measured.tracks[best], measured.camera)
         for (example, measured), score in zip(data, scores, strict=True)
         if (best := pixels.choose(measured, score)) is not None
     ]
-    chosen = [(example, work, best) for k, (example, best, in_place) in enumerate(good) if in_place or k % 3 < 2]
+    chosen = [task for k, task in enumerate(good) if task[1].in_place or k % 3 < 2]
     networks: list[dict[str, Any]] = []
     for stage in ("pixels", "pixels in context"):
         first = model.network_of(networks[0]) if networks else None
@@ -97,9 +99,28 @@ def fit_pixels(
     return networks
 
 
+def fit_transitions(
+    examples: list[Example], work: Path, seed: int, jobs: int, progress: Progress
+) -> list[dict[str, Any]]:
+    """A network without each fold, which is searched by it; then one of all the scenes. They are kept in ``work``."""
+    taught = [example for example in examples if transitions.teaches(example)]
+    names = " ".join([search_hash(), *(example.name for example in taught)])
+    file = work / f"transitions-{zlib.crc32(names.encode()):08x}.json"
+    if not file.exists():
+        tasks = [(example, seed) for example in taught]
+        drawn = list(_each(transitions.draw, tasks, jobs, partial(progress, "transitions")))
+        folds = [fold_of(example.scene) for example in taught]
+        parts = ([one for one, own in zip(drawn, folds, strict=True) if own != fold] for fold in range(FOLDS + 1))
+        atomic_write(file, json.dumps([transitions.fit_network(part, seed) for part in parts]))
+    return list(json.loads(file.read_text()))
+
+
 def refit(examples: list[Example], work: Path, seed: int, jobs: int, progress: Progress) -> dict[str, Any]:
     """The content of a weights file."""
-    measured = list(_each(measure, [(example, work) for example in examples], jobs, partial(progress, "searching")))
+    *held_out, for_all = fit_transitions(examples, work, seed, jobs, progress)
+    networks = [model.network_of(stored) for stored in held_out]
+    tasks = [(example, work, networks[fold_of(example.scene)]) for example in examples]
+    measured = list(_each(measure, tasks, jobs, partial(progress, "searching")))
     data = list(zip(examples, measured, strict=True))
     logits = decision.cross_validate(data, INPUTS, seed)
     calibration = decision.calibrate(data, logits)
@@ -114,7 +135,8 @@ def refit(examples: list[Example], work: Path, seed: int, jobs: int, progress: P
         "calibration": dataclasses.asdict(calibration),
         "clone": decision.fit_clone(data, INPUTS, seed),
         "whole_frame": trees.fit_whole_frame(measured, seed),
-        "pixels": fit_pixels(data, scores, work, seed, jobs, progress),
+        "pixels": fit_pixels(data, scores, seed, jobs, progress),
+        "transitions": for_all,
     }
 
 

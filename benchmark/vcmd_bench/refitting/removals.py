@@ -17,7 +17,7 @@ from vcmd_datasets.forger.recipe_file import format_recipes, read_recipes
 from vcmd_datasets.forger.training import DELIVERIES
 from vcmd_datasets.storage import atomic_write
 
-_EDITS = ("plate", "rigid", "plate", "plate")
+_EDITS = ("plate", "rigid", "plate", "plate") * 3
 """Tried on each clip."""
 _CONVINCING = 1.0
 """The planner's score from which a removal changes the picture more than its seam does."""

@@ -5,8 +5,9 @@ from functools import partial
 from vcmd.job import Job
 from vcmd.scratch import Scratch
 from vcmd.verified.core import motion as motions
+from vcmd.verified.core import transitions
 from vcmd.verified.core.motion import Motion
-from vcmd.verified.core.types import Track
+from vcmd.verified.core.types import Network, Track
 from vcmd.verified.measuring import features, rivals
 from vcmd.verified.measuring.meanings import MEANINGS
 from vcmd.verified.parameters import Parameters
@@ -34,12 +35,13 @@ def _measured(job: Job, motion: Motion, tracks: list[Track]) -> list[tuple[Track
     return list(filter(None, job.map(partial(features.describe, job.frames, motion), wanted, 0.075)))
 
 
-def find(job: Job, parameters: Parameters) -> tuple[Motion, list[tuple[Track, dict[str, float]]]]:
-    """The video's motion, and every track that has a side in the job's section."""
+def find(job: Job, parameters: Parameters, network: Network) -> tuple[Motion, list[tuple[Track, dict[str, float]]]]:
+    """The video's motion, and every track that has a side in the job's section. The ``network`` finds transitions."""
     planned = [*motions.planned_bytes(job.frames.shape), lag_correlation.planned_bytes(job.frames.shape)]
     scratch = Scratch(job.budget, job.resident, planned)
     with job.phase("features"):
-        motion = motions.estimate(job, scratch, 0.12)
+        motion = motions.estimate(job, scratch, 0.09)
+        transitions.find(job, motion, network, 0.03)
     tables = parameters.upright_tables, parameters.invariant_tables
     with job.meanwhile(lambda: _measured(job, motion, _without_keypoints(job, motion, scratch, parameters))) as others:
         found = seeds.search(job, motion, parameters.levels, tables, 0.4)

@@ -82,7 +82,7 @@ def report(job: Job, motion: Motion, findings: list[Finding], model: Model, para
 def run(job: Job, parameters: Parameters) -> Detection:
     """Detect and localize. The score is that of the best finding, or else of the best candidate."""
     model = models.load(parameters.weights)
-    motion, measured = candidates.find(job, parameters)
+    motion, measured = candidates.find(job, parameters, model.transitions)
     with job.phase("postprocessing"):
         findings = judge(measured, model, job.frames[0].size * len(job.section) / 1e6)
         return report(job, motion, findings, model, parameters)

@@ -16,7 +16,7 @@ CELL = 16
 """Pixels: the side of the squares for which motion and changes are kept."""
 JUMP_FLOOR = 2.0
 """Mean square change that counts as none beside a jump."""
-_BLOCK = CELL // 2
+BLOCK = CELL // 2
 """The same side at half size, where they are measured."""
 _STILL = 0.06
 """Pixels a frame below which the camera is at rest. Chaining such noise would only drift."""
@@ -32,12 +32,13 @@ class Motion(NamedTuple):
     change: NDArray[np.float32]  # (T, rows, columns): mean square difference, with the camera's motion undone
     innovation: NDArray[np.float32]  # the same with all motion undone
     jump: NDArray[np.float32]  # log(the step's change / that of the steps round it), or 0
+    transitions: NDArray[np.float32]  # (T, rows, columns, 2): log(1 + the odds) that a copy appears, and vanishes
 
 
 def planned_bytes(shape: tuple[int, ...]) -> list[int]:
     """The sizes of the arrays that `estimate` asks for."""
     cells = shape[0] * -(-shape[1] // CELL) * -(-shape[2] // CELL)
-    return [8 * cells, 4 * cells, 4 * cells, 4 * cells]
+    return [8 * cells, 4 * cells, 4 * cells, 4 * cells, 8 * cells]
 
 
 @kernel
@@ -46,6 +47,16 @@ def flow_at(motion: Motion, t: int, y: float, x: float) -> tuple[float, float]:
     _, rows, columns, _ = motion.flow.shape
     i, j = min(max(int(y * (1 / CELL)), 0), rows - 1), min(max(int(x * (1 / CELL)), 0), columns - 1)
     return float(motion.flow[t, i, j, 0]), float(motion.flow[t, i, j, 1])
+
+
+@inline
+def cells_in_row(ellipse: NDArray[np.float64], row: int, columns: int) -> tuple[int, int]:
+    """The first and the stop of a row's cells that an ellipse touches: a row, a column and two radii, in pixels."""
+    y, x, height, width = ellipse[0], ellipse[1], ellipse[2] + CELL / 2, ellipse[3] + CELL / 2
+    if abs(CELL * (row + 0.5) - y) >= height:
+        return 0, 0
+    reach = width * np.sqrt(1 - ((CELL * (row + 0.5) - y) / height) ** 2)
+    return max(0, int((x - reach) / CELL + 0.5)), min(columns, int((x + reach) / CELL + 0.5))
 
 
 @kernel
@@ -101,10 +112,10 @@ def _camera_step(flow: NDArray[np.float32], texture: NDArray[np.float32]) -> Pos
 @inline
 def _whole_difference(now: Image, then: Image, top: int, left: int, dy: int, dx: int) -> int:
     """Summed square difference between a block of ``now``, and ``then`` at a shift that is cut to fit the frame."""
-    y, x = min(max(top + dy, 0), len(now) - _BLOCK), min(max(left + dx, 0), now.shape[1] - _BLOCK)
+    y, x = min(max(top + dy, 0), len(now) - BLOCK), min(max(left + dx, 0), now.shape[1] - BLOCK)
     total = np.int32(0)
-    for i in range(_BLOCK):
-        for j in range(_BLOCK):
+    for i in range(BLOCK):
+        for j in range(BLOCK):
             step = np.int32(now[np.uint64(top + i), np.uint64(left + j)]) - np.int32(
                 then[np.uint64(y + i), np.uint64(x + j)]
             )
@@ -115,12 +126,12 @@ def _whole_difference(now: Image, then: Image, top: int, left: int, dy: int, dx:
 @kernel
 def _compare(now: Image, then: Image, top: int, left: int, dy: float, dx: float) -> tuple[float, float, float, float]:
     """The mean square difference of a block at any shift; a Lucas–Kanade step from that shift; and its texture."""
-    y = min(max(top + dy, 0.0), len(now) - _BLOCK - 1.001)
-    x = min(max(left + dx, 0.0), now.shape[1] - _BLOCK - 1.001)
+    y = min(max(top + dy, 0.0), len(now) - BLOCK - 1.001)
+    x = min(max(left + dx, 0.0), now.shape[1] - BLOCK - 1.001)
     down, across, one = np.float32(y - int(y)), np.float32(x - int(x)), np.uint64(1)
     ee = yy = xx = xy = ey = ex = np.float32(0)
-    for i in range(_BLOCK):
-        for j in range(_BLOCK):
+    for i in range(BLOCK):
+        for j in range(BLOCK):
             row, column = np.uint64(int(y) + i), np.uint64(int(x) + j)
             a, b = np.float32(then[row, column]), np.float32(then[row, column + one])
             c, d = np.float32(then[row + one, column]), np.float32(then[row + one, column + one])
@@ -131,7 +142,7 @@ def _compare(now: Image, then: Image, top: int, left: int, dy: float, dx: float)
     p, q = yy + 0.05 * ee + 10, xx + 0.05 * ee + 10
     step_y, step_x = (q * ey - xy * ex) / (p * q - xy * xy), (p * ex - xy * ey) / (p * q - xy * xy)
     texture = float((yy * xx - xy * xy) / (p + q))
-    return float(ee) / _BLOCK**2, min(max(float(step_y), -0.7), 0.7), min(max(float(step_x), -0.7), 0.7), texture
+    return float(ee) / BLOCK**2, min(max(float(step_y), -0.7), 0.7), min(max(float(step_x), -0.7), 0.7), texture
 
 
 @kernel
@@ -141,7 +152,7 @@ def _match_blocks(now: Image, then: Image, rough: NDArray[np.float32], motion: M
     _, rows, columns = motion.change.shape
     for i in range(rows):
         for j in range(columns):
-            top, left = min(i * _BLOCK, len(now) - _BLOCK - 2), min(j * _BLOCK, now.shape[1] - _BLOCK - 2)
+            top, left = min(i * BLOCK, len(now) - BLOCK - 2), min(j * BLOCK, now.shape[1] - BLOCK - 2)
             still = least = float(_whole_difference(now, then, top, left, 0, 0))
             best_y = best_x = from_y = from_x = 0
             guess_y, guess_x = float(rough[i, j, 1]), float(rough[i, j, 0])
@@ -163,21 +174,21 @@ def _match_blocks(now: Image, then: Image, rough: NDArray[np.float32], motion: M
                     )
                     if cost < least:
                         least, best_y, best_x = cost, dy, dx
-            y, x, error = float(best_y), float(best_x), still / _BLOCK**2
+            y, x, error = float(best_y), float(best_x), still / BLOCK**2
             for _ in range(2):
                 error, step_y, step_x, texture[i, j] = _compare(now, then, top, left, y, x)
                 y, x = y + step_y, x + step_x
                 if abs(step_y) + abs(step_x) < 0.03:
                     break
             flow[i, j, 0], flow[i, j, 1] = 2 * y, 2 * x
-            motion.change[t, i, j], motion.innovation[t, i, j] = still / _BLOCK**2, min(error, still / _BLOCK**2)
+            motion.change[t, i, j], motion.innovation[t, i, j] = still / BLOCK**2, min(error, still / BLOCK**2)
     camera = _camera_step(flow, texture)
     store(motion.camera, t, camera)
     for i in range(rows):
         for j in range(columns):
-            top, left = min(i * _BLOCK, len(now) - _BLOCK - 2), min(j * _BLOCK, now.shape[1] - _BLOCK - 2)
-            y, x = apply(camera, 2.0 * top + _BLOCK, 2.0 * left + _BLOCK)
-            y, x = y / 2 - top - _BLOCK / 2, x / 2 - left - _BLOCK / 2
+            top, left = min(i * BLOCK, len(now) - BLOCK - 2), min(j * BLOCK, now.shape[1] - BLOCK - 2)
+            y, x = apply(camera, 2.0 * top + BLOCK, 2.0 * left + BLOCK)
+            y, x = y / 2 - top - BLOCK / 2, x / 2 - left - BLOCK / 2
             if y or x:
                 motion.change[t, i, j] = min(motion.change[t, i, j], _compare(now, then, top, left, y, x)[0])
                 motion.innovation[t, i, j] = min(motion.innovation[t, i, j], motion.change[t, i, j])
@@ -211,11 +222,15 @@ def halved(frame: Image) -> Image:
 
 
 def estimate(job: Job, scratch: Scratch, share: float) -> Motion:
-    """The motion of the job's frames: dense inverse search (Kroeger and others, 2016), refined block by block."""
+    """The motion of the job's frames: dense inverse search (Kroeger and others, 2016), refined block by block.
+
+    Its `Motion.transitions` are left at 0.
+    """
     count, rows, columns = len(job.frames), *(-(-side // CELL) for side in job.frames.shape[1:])
     flow = scratch.zeros((count, rows, columns, 2), np.float32)
-    changes = (scratch.zeros((count, rows, columns), np.float32) for _ in range(3))
-    motion = Motion(flow, np.tile(np.eye(2, 3), (count, 1, 1)), *changes)
+    change, innovation, jump = (scratch.zeros((count, rows, columns), np.float32) for _ in range(3))
+    transitions = scratch.zeros(flow.shape, np.float32)
+    motion = Motion(flow, np.tile(np.eye(2, 3), (count, 1, 1)), change, innovation, jump, transitions)
     size = max(_MIN_FLOW_SIDE, 2 * columns), max(_MIN_FLOW_SIDE, 2 * rows)
     to_half = np.array(job.frames.shape[:0:-1], np.float32) / np.array(size, np.float32) / 2
 

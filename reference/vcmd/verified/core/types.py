@@ -2,13 +2,24 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+_Frames = TypeVar("_Frames", int, NDArray[np.int64])
+
 MIN_LAG = 5
 """Frames. A picture that recurs in place sooner than this is the work of a frame-rate conversion or of a codec."""
+
+
+class Network(NamedTuple):
+    """One hidden layer of rectified units, and a logistic output."""
+
+    hidden: NDArray[np.float32]
+    bias: NDArray[np.float32]
+    output: NDArray[np.float32]
+    offset: float
 
 
 class Line(NamedTuple):
@@ -17,7 +28,8 @@ class Line(NamedTuple):
     rate: int
     shift: int
 
-    def partners(self, frames: NDArray[np.int64]) -> NDArray[np.int64]:
+    def partners(self, frames: _Frames) -> _Frames:
+        """The far frame of one near frame, or of each of several."""
         return self.shift + self.rate * frames
 
 

@@ -10,23 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vcmd.errors import InputError
+from vcmd.verified.core.transitions import INPUTS as TRANSITION_INPUTS
+from vcmd.verified.core.types import Network
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 PACKAGED = Path(__file__).with_name("weights.json")
-_PIXEL_INPUTS = {3: (35, 9), 4: (48, 24), 5: (48, 24)}
+_PIXEL_INPUTS = {3: (35, 9), 4: (48, 24), 5: (48, 24), 6: (48, 24)}
 """For each format that is read: the measurements of a pixel, and of its context. A later one only appends."""
 _LINEAR = 3.0
 _LOGITS_PER_DOUBLING = 2.0
 """Of the score."""
-
-
-class Network(NamedTuple):
-    """One hidden layer of rectified units, and a logistic output."""
-
-    hidden: NDArray[np.float32]
-    bias: NDArray[np.float32]
-    output: NDArray[np.float32]
-    offset: float
 
 
 def squashed(values: NDArray[np.floating]) -> NDArray[np.float64]:
@@ -127,12 +120,13 @@ class Calibration:
 
 
 class Model(NamedTuple):
-    """The log odds that a track is a clone; whether it is of whole frames; and its pixels."""
+    """The log odds that a track is a clone; whether it is of whole frames; its pixels; and the search's transitions."""
 
     clone: Classifier
     calibration: Calibration
     whole_frame: Trees
     pixels: tuple[Network, ...]
+    transitions: Network
 
 
 def network_of(stored: dict[str, Any]) -> Network:
@@ -151,10 +145,14 @@ def _with_all_inputs(network: Network, version: int) -> Network:
 
 
 def parse(stored: dict[str, Any]) -> Model:
-    """The model in the content of a weights file."""
+    """The model in the content of a weights file. Before format 6, the packaged network finds its transitions."""
     networks = (_with_all_inputs(network_of(one), stored["format_version"]) for one in stored["pixels"])
     calibration = Calibration(**stored["calibration"])
-    return Model(Classifier.parse(stored["clone"]), calibration, Trees.parse(stored["whole_frame"]), tuple(networks))
+    clone, whole_frame = Classifier.parse(stored["clone"]), Trees.parse(stored["whole_frame"])
+    transitions = network_of(stored["transitions"]) if stored["format_version"] > 5 else load().transitions
+    if len(transitions.hidden) != TRANSITION_INPUTS:
+        raise ValueError(f"the network on transitions has {len(transitions.hidden)} inputs")
+    return Model(clone, calibration, whole_frame, tuple(networks), transitions)
 
 
 @cache

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vcmd.jit import kernel
-from vcmd.verified.core.motion import CELL, Motion, advect, with_camera
+from vcmd.verified.core.motion import CELL, Motion, advect, cells_in_row, with_camera
 from vcmd.verified.core.patch_alignment import Image, align, cut, match, sample
 from vcmd.verified.core.poses import Pose, placed
 from vcmd.verified.core.types import Track
+from vcmd.verified.measuring import transition_evidence
 
 CONTEXT = 150
 """Frames to either side of a track with which it is compared."""
@@ -43,12 +44,10 @@ def _series(motion: Motion, start: int, ellipses: NDArray[np.float64]) -> NDArra
     _, rows, columns = motion.jump.shape
     out = np.zeros((5, len(ellipses)))
     for k in range(len(ellipses)):
-        y, x, height, width = ellipses[k, 0], ellipses[k, 1], ellipses[k, 2] + CELL / 2, ellipses[k, 3] + CELL / 2
         jumps, changes, innovations = motion.jump[start + k], motion.change[start + k], motion.innovation[start + k]
         jump, change, innovation, count = 0.0, 0.0, 0.0, 0
-        for i in range(max(0, int((y - height) / CELL)), min(rows, int((y + height) / CELL) + 1)):
-            reach = width * np.sqrt(max(0.0, 1 - ((CELL * (i + 0.5) - y) / height) ** 2))
-            for j in range(max(0, int((x - reach) / CELL + 0.5)), min(columns, int((x + reach) / CELL + 0.5))):
+        for i in range(rows):
+            for j in range(*cells_in_row(ellipses[k], i, columns)):
                 jump, change, innovation = jump + jumps[i, j], change + changes[i, j], innovation + innovations[i, j]
                 count += 1
         all_jumps = all_changes = np.float32(0)
@@ -163,7 +162,7 @@ def measure(frames: Image, motion: Motion, track: Track, side: int) -> dict[str,
         "lull": least.lull,
         "abrupt": most.abrupt,
         "stiller_than_rest": _median((change_outside - change)[within]),
-    }
+    } | transition_evidence.measure(motion, start, known[steps], range(first, final + 1))
     return {name: float(value) for name, value in values.items()}
 
 

@@ -174,6 +174,7 @@ def describe(frames: Image, motion: Motion, track: Track) -> tuple[Track, dict[s
         + side["burst"] / 3
         - min(side["survival"], 3) / 2
         + side["dissolve"] / 3
+        + 0.7 * side["transition"]
         for side in sides
     ]
     if track.rate and suspicion[1] > suspicion[0]:

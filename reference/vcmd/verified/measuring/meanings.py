@@ -46,6 +46,14 @@ GROUPS = {
         "cut_elsewhere": "How abruptly the rest of the frame changes at those ends.",
         "other_cuts": "How abruptly that place changes at other times.",
     },
+    "transitions": {
+        "transition": "Log of the evidence that a region appears or vanishes at one end of the copy: -3.5 if none.",
+        "second_transition": "The same at its other end.",
+        "transition_peak": "The same for the one cell that shows it best.",
+        "second_transition_peak": "That at the other end.",
+        "transition_elsewhere": "The same for the rest of the frame, at the clearer end.",
+        "other_transitions": "The same for the copy's place at other times.",
+    },
     "rivals": {
         "look_alike": "Match of the copy with the third place in its frame that is most like it.",
         "evidence_lead": "Lead in match over the video's other pairs of like regions; 0 for a copy in place.",

@@ -124,6 +124,15 @@ def _decided(first: NDArray[np.float32], inside: Region, unsure: Region) -> NDAr
     return np.where(unsure, first, np.where(inside | holes, np.maximum(first, 0.95), np.minimum(first, 0.3)))
 
 
+def _rings_left(rings: int, distances: Stack, first: Stack) -> int:
+    """Of a feather round what agrees within a tolerance, which takes in its first ring.
+
+    Two smooth grounds part slowly too, so it is no wider than the ``first`` estimate.
+    """
+    widest = np.quantile(distances, np.mean(first > 0.5), method="lower")
+    return max(1, min(rings - (rings > 2), round(float(widest))))
+
+
 def sharpen(
     job: Job, sides: Stack, coarse: Stack, within: NDArray[np.bool_], in_place: bool, from_hulls: bool = False
 ) -> Stack | None:
@@ -159,7 +168,7 @@ def sharpen(
         still |= np.mean(surplus) < _STRAY * usual and steady[0].sum() > _MOST * usual
     distances = np.array([_distance(steady[0] if still else core) for core, _ in cores])
     rings = feather.width(distances, signed[some], (1, 2))
-    reach = (max(1, rings - (rings > 2)) if nearly else rings) + 0.5  # a tolerance takes in a feather's first ring
+    reach = (_rings_left(rings, distances, first[some]) if nearly else rings) + 0.5
     if still and steady[0].any():
         kept = agrees[:, steady[0]].mean(axis=1) > _STILL
         fine[exact[kept]] = _decided(first.mean(axis=0), distances[0] < reach, steady[1])

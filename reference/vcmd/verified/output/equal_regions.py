@@ -33,7 +33,7 @@ class Shift(NamedTuple):
 
     def far(self, frames: Image, t: int) -> Image:
         """The partner of frame ``t``, laid over it."""
-        return _moved(frames[self.line.shift + self.line.rate * t], *self.offset)
+        return _moved(frames[self.line.partners(t)], *self.offset)
 
 
 def _moved(frame: Image, dy: int, dx: int) -> Image:
@@ -54,7 +54,7 @@ def equal(frames: Image, shift: Shift, t: int, likely: Region) -> Region:
 
 def _telling(frames: Image, shift: Shift, t: int, solid: Region, likely: Region) -> Region:
     """The convex hull of the ``solid`` pixels that have detail and change on the way, where they meet ``likely``."""
-    way = np.linspace((t, 0, 0), (shift.line.shift + shift.line.rate * t, *shift.offset), _BETWEEN + 2)[1:]
+    way = np.linspace((t, 0, 0), (shift.line.partners(t), *shift.offset), _BETWEEN + 2)[1:]
     between = np.array([_moved(frames[u], dy, dx) for u, dy, dx in np.rint(way).astype(int).tolist()])
     changed = (between != frames[t]).any(axis=0) & (cv2.morphologyEx(frames[t], cv2.MORPH_GRADIENT, _NEIGHBOURS) > 0)
     telling = _opened(solid & (cv2.dilate(changed.view(np.uint8), _NEIGHBOURS) > 0))

@@ -88,9 +88,7 @@ def _shift_of(track: Track) -> Shift:
 def is_confined(frames: Image, track: Track) -> bool:
     """Whether a track in place is an exact copy of a part of the frame: the rest is not equal."""
     shift, likely, votes = _shift_of(track), swept(track, frames.shape[1:], 1), 0
-    times = [
-        t for t in track.frames[track.spread(5), 0].tolist() if 0 <= shift.line.shift + track.rate * t < len(frames)
-    ]
+    times = [t for t in track.frames[track.spread(5), 0].tolist() if 0 <= shift.line.partners(t) < len(frames)]
     for t in times:
         if (region := copied(frames, shift, t, likely)) is not None and 0.1 < region.mean() < 0.85:
             solid = equal(frames, shift, t, region)

@@ -76,7 +76,7 @@ class _Changes:
 
     def mismatch(self, t: int, region: Region) -> float:
         """The variance of the difference between a near frame's region and its partner's."""
-        return float(np.var((self.picture(t) - self.picture(self._line.shift + self._line.rate * t))[region]))
+        return float(np.var((self.picture(t) - self.picture(self._line.partners(t)))[region]))
 
     def agreement(self, t: int, slip: int = 0) -> Plane:
         """From -1 to 1: the product of the near side's signs with the far side's."""

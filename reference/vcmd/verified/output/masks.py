@@ -7,8 +7,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from vcmd.job import Job
-from vcmd.verified.core.types import Track
-from vcmd.verified.decision.model import Network
+from vcmd.verified.core.types import Network, Track
 from vcmd.verified.output import edges, pixel_context, pixel_features, stacks
 from vcmd.verified.output.pixel_features import Planes
 from vcmd.verified.output.stacks import MARGIN, Window

@@ -4,8 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vcmd.job import Job
-from vcmd.verified.core.types import Finding, Track
-from vcmd.verified.decision.model import Network
+from vcmd.verified.core.types import Finding, Network, Track
 from vcmd.verified.output import edges, exact_repeats, fixed_matte, masks, painting, resampling, stacks, whole_frames
 from vcmd.verified.output.fixed_matte import Matte
 from vcmd.verified.output.masks import Slice

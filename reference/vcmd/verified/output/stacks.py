@@ -15,6 +15,7 @@ from vcmd.loading import Footage
 from vcmd.verified.core.patch_alignment import Image, fit, sample
 from vcmd.verified.core.poses import square
 from vcmd.verified.core.types import Track
+from vcmd.verified.output import resampling
 
 MARGIN = 6
 """Steps before and after a track that are looked at too: a copy may fade in and out."""
@@ -22,6 +23,8 @@ _PART = 80
 """The most steps that are held at once."""
 _LARGEST = 280
 """Grid steps from the middle of a window to its edge."""
+_RESAMPLED = 0.02
+"""The turn, in radians, or the change of size from which a copy's pixels are not its source's."""
 
 
 class Window(NamedTuple):
@@ -116,7 +119,10 @@ def cut_out(job: Job, window: Window, realign: bool) -> tuple[NDArray[np.float32
             pitch = max(1, round(np.sqrt(np.prod(radii)) / 48))
             patch = near[:2] @ np.array([[pitch, 0, np.rint(y)], [0, pitch, np.rint(x)], [0, 0, 1]])
             side = int(np.clip(1.4 * np.sqrt(np.prod(radii)) / pitch, 16, 64))
-            far[:2] = fit(images[0], images[1], patch, (far @ np.linalg.inv(near))[:2].copy(), side) @ near
+            matrix = fit(images[0], images[1], patch, (far @ np.linalg.inv(near))[:2].copy(), side)
+            if np.abs(matrix[:, :2] - np.rint(matrix[:, :2])).max() > _RESAMPLED:
+                matrix = resampling.polished(images[0], images[1], patch, matrix, np.array(radii) / pitch)
+            far[:2] = matrix @ near
         for side, pose in enumerate((near, far)):
             sample(images[side], pose[:2].copy(), full)
             out[side, step] = cv2.resize(full, (columns, rows), interpolation=cv2.INTER_AREA)

@@ -1,8 +1,10 @@
 """Local cuts: places where the picture jumps, or where its motion stops or starts, with no cause in the motion.
 
 A clean plate, a freeze, or a still background pasted over something repeats no motion. It shows only at its ends.
+Transitions are taken for cuts too, since they show the ends that fade.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +26,8 @@ _FRINGE = 0.2
 """Share of a cut's strongest cell below which another is left out of its box."""
 _STILL_FLOOR = 0.15
 """Mean square change that counts as none."""
+_FAINT = 0.1
+"""`Motion.transitions` that counts as none."""
 _QUIET = 6
 """Frames that a stillness must last."""
 
@@ -88,12 +92,18 @@ def _strongest(jump: NDArray[np.float32], halt: NDArray[np.float32], start: int)
 
 
 def _cuts(motion: Motion, segment: range) -> list[list[Cut]]:
-    """The cuts that may open a copy, and those that may close one."""
+    """The jumps and halts that may open a copy, and those that may close one."""
     jump = motion.jump[segment.start : segment.stop]
     # Against the rest of the frame, which jumps too when the camera jerks.
     jump = (jump - 0.6 - np.quantile(jump, 0.9, axis=(1, 2), keepdims=True).clip(max=1)).clip(0) ** 1.5
     halts = ((_halts(motion, segment, way) - 1.0).clip(0) for way in (1, -1))
     return [_strongest(jump, halt, segment.start) for halt in halts]
+
+
+def _transitions(motion: Motion, segment: range) -> list[list[Cut]]:
+    """The same for `Motion.transitions`."""
+    evidence = (motion.transitions[segment.start : segment.stop] - _FAINT).clip(0)
+    return [_strongest(part, np.zeros_like(part), segment.start) for part in np.moveaxis(evidence, -1, 0)]
 
 
 def _interval(motion: Motion, frames: range, cuts: list[Cut]) -> Interval:
@@ -117,10 +127,9 @@ def _until_stirred(motion: Motion, cut: Cut, way: int) -> range:
     return range(cut.frame + 1 - length, cut.frame + 1)
 
 
-def search(job: Job, motion: Motion, share: float) -> list[Interval]:
-    """The intervals between the strongest cuts, and beside those that have no partner."""
-    found = job.map(lambda segment: _cuts(motion, segment), spans(range(len(job.frames)), _SEGMENT), share)
-    reach, intervals = 0.25 * max(job.frames.shape[1:]), []
+def _paired(motion: Motion, found: list[list[list[Cut]]], reach: float) -> list[Interval]:
+    """The intervals between the cuts that were ``found`` in each segment, and beside those that have no partner."""
+    intervals: list[Interval] = []
     for number, (openings, closings) in enumerate(found):
         later = [cut for _, cuts in found[number : number + _DURATION[1] // _SEGMENT + 2] for cut in cuts]
         pairs = []
@@ -136,3 +145,19 @@ def search(job: Job, motion: Motion, share: float) -> list[Interval]:
             if len(frames) >= _DURATION[0] and all(frames != other.frames for other in intervals[-_PAIRS:]):
                 intervals.append(_interval(motion, frames, [cut]))
     return intervals
+
+
+def _apart(first: Interval, second: Interval) -> bool:
+    return bool(np.max(np.abs(first.centre - second.centre) + np.abs(first.radii - second.radii)) > CELL / 2)
+
+
+def search(job: Job, motion: Motion, share: float) -> list[Interval]:
+    """The intervals of the strongest cuts, and then those that only the transitions give."""
+    segments, reach = spans(range(len(job.frames)), _SEGMENT), 0.25 * max(job.frames.shape[1:])
+    intervals, more = (
+        _paired(motion, job.map(partial(kind, motion), segments, share / 2), reach) for kind in (_cuts, _transitions)
+    )
+    by_frames: dict[range, list[Interval]] = {}
+    for interval in intervals:
+        by_frames.setdefault(interval.frames, []).append(interval)
+    return intervals + [new for new in more if all(_apart(new, old) for old in by_frames.get(new.frames, ()))]

@@ -1,0 +1,52 @@
+"""What the transitions say of one side of a track: whether a region appears at its start and vanishes at its end."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vcmd.jit import kernel
+from vcmd.verified.core.motion import Motion, cells_in_row
+
+_BEYOND, _WITHIN = 6, 3
+"""Steps from a track's end that belong to it. A track stops short of a fade."""
+_APART = 8
+"""Steps from either end at which a transition is another one."""
+_FLOORS = np.array([0.03, 0.01, 0.1])
+"""What counts as none: in the region, in its best cell, and in the rest of the frame."""
+
+
+@kernel
+def _series(motion: Motion, start: int, ellipses: NDArray[np.float64]) -> NDArray[np.float64]:
+    """``(steps, appears or vanishes, 3)``: the sum in each step's ellipse, its greatest cell, and the sum outside."""
+    _, rows, columns, _ = motion.transitions.shape
+    out = np.zeros((len(ellipses), 2, 3))
+    for k in range(len(ellipses)):
+        for way in range(2):
+            cells, inside, peak, total = motion.transitions[start + k, :, :, way], 0.0, 0.0, 0.0
+            for i in range(rows):
+                for j in range(*cells_in_row(ellipses[k], i, columns)):
+                    inside, peak = inside + cells[i, j], max(peak, cells[i, j])
+                for j in range(columns):
+                    total += cells[i, j]
+            out[k, way, 0], out[k, way, 1], out[k, way, 2] = inside, peak, max(total - inside, 0.0)
+    return out
+
+
+def measure(motion: Motion, start: int, ellipses: NDArray[np.float64], frames: range) -> dict[str, float]:
+    """Of a side that lasts these ``frames``. Its place is given by ``ellipses``, one for each frame from ``start``."""
+    series, steps = _series(motion, start, ellipses), start + np.arange(len(ellipses))
+    ends, at_ends = np.zeros((2, 3)), np.zeros(len(steps), np.bool_)
+    for which, (step, way) in enumerate(((frames.start - 1, -1), (frames.stop - 1, 1))):
+        if 0 <= step < len(motion.transitions) - 1:
+            outwards = way * (steps - step)
+            inside, peak, outside = series[(outwards >= -_WITHIN) & (outwards <= _BEYOND), which].T
+            ends[which] = inside.sum(), peak.max(), outside[inside.argmax()]
+            at_ends |= np.abs(outwards) <= _APART
+    ends = np.log(ends + _FLOORS)
+    return {
+        "transition": ends[:, 0].max(),
+        "second_transition": ends[:, 0].min(),
+        "transition_peak": ends[:, 1].max(),
+        "second_transition_peak": ends[:, 1].min(),
+        "transition_elsewhere": ends[ends[:, 0].argmax(), 2],
+        "other_transitions": np.log(series[~at_ends, :, 0].max(initial=0) + _FLOORS[0]),
+    }
