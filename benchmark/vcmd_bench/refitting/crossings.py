@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vcmd.video import read_video, write_video
+from vcmd_bench.refitting.scripted import with_clone
 from vcmd_bench.refitting.seeding import random_for
 from vcmd_datasets.forger import Paste, Recipe
 from vcmd_datasets.storage import atomic_path
@@ -61,4 +62,4 @@ def recipe(clip: Path, seed: int, folder: Path) -> Recipe:
         frames += noise * random.standard_normal(frames.shape, np.float32)
         with atomic_path(file) as partial:
             write_video(partial, np.rint(frames).clip(0, 255).astype(np.uint8), 30)
-    return Recipe(name=clip.stem, clip=file, seed=seed, clones=(paste,), delivery=delivery, portable=True)
+    return with_clone(file, seed, paste, delivery)

@@ -16,6 +16,11 @@ _REPLAY_DELIVERIES = ("qf=10", "qf=20", "qf=20", "qf=28", "crf=20")
 _REPLAY_PIXELS = 70_000
 
 
+def with_clone(clip: Path, seed: int, paste: Paste, delivery: str) -> Recipe:
+    """The portable recipe of one clone on a whole clip, named after the clip."""
+    return Recipe(name=clip.stem, clip=clip, seed=seed, clones=(paste,), delivery=delivery, portable=True)
+
+
 def recipe(clip: Path, seed: int, grainy: bool = False) -> Recipe:
     """One hardly compressed clone, of any size from a speck to a third of the frame. Many are in place."""
     random = random_for(clip.name, seed)
@@ -46,14 +51,7 @@ def recipe(clip: Path, seed: int, grainy: bool = False) -> Recipe:
         brighten=float(random.choice((-12, 15, 0, 0, 0, 0, 0, 0))),
         trim=True,
     )
-    return Recipe(
-        name=clip.stem,
-        clip=clip,
-        seed=seed,
-        clones=(paste,),
-        delivery=str(random.choice(_GRAINY_DELIVERIES if grainy else _DELIVERIES)),
-        portable=True,
-    )
+    return with_clone(clip, seed, paste, str(random.choice(_GRAINY_DELIVERIES if grainy else _DELIVERIES)))
 
 
 def extreme(clip: Path, seed: int, brief: bool) -> Recipe:
@@ -75,8 +73,7 @@ def extreme(clip: Path, seed: int, brief: bool) -> Recipe:
         reverse=bool(random.random() < 0.15),
         trim=True,
     )
-    delivery = str(random.choice(_EXTREME_DELIVERIES[: 6 if brief else None]))
-    return Recipe(name=clip.stem, clip=clip, seed=seed, clones=(paste,), delivery=delivery, portable=True)
+    return with_clone(clip, seed, paste, str(random.choice(_EXTREME_DELIVERIES[: 6 if brief else None])))
 
 
 def replay(clip: Clip, seed: int, number: int) -> Recipe:

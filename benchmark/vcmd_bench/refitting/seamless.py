@@ -6,6 +6,7 @@ import numpy as np
 
 from vcmd.video import read_video, write_video
 from vcmd_bench.refitting.crossings import draw
+from vcmd_bench.refitting.scripted import with_clone
 from vcmd_bench.refitting.seeding import random_for
 from vcmd_datasets.forger import Paste, Recipe
 from vcmd_datasets.storage import atomic_path
@@ -13,11 +14,6 @@ from vcmd_datasets.storage import atomic_path
 _DELIVERIES = ("qf=20", "qf=20", "qf=30", "crf=18", "crf=23", "crf=23", "crf=28", "upload")
 _FADE = 16
 """Frames. It is too slow to be seen as a dissolve."""
-
-
-def _recipe(clip: Path, seed: int, paste: Paste, random: np.random.Generator) -> Recipe:
-    delivery = str(random.choice(_DELIVERIES))
-    return Recipe(name=clip.stem, clip=clip, seed=seed, clones=(paste,), delivery=delivery, portable=True)
 
 
 def lively(clip: Path, seed: int) -> Recipe:
@@ -41,7 +37,7 @@ def lively(clip: Path, seed: int) -> Recipe:
         fade=(_FADE * (lag > 0), _FADE * (lag < 0)),
         trim=True,
     )
-    return _recipe(clip, seed, paste, random)
+    return with_clone(clip, seed, paste, str(random.choice(_DELIVERIES)))
 
 
 def entering(clip: Path, seed: int, folder: Path) -> Recipe:
@@ -73,4 +69,4 @@ def entering(clip: Path, seed: int, folder: Path) -> Recipe:
             draw(frame, thing, centre)
         with atomic_path(file) as partial:
             write_video(partial, np.rint(frames).astype(np.uint8), 30)
-    return _recipe(file, seed, paste, random_for(f"delivery/{clip.name}", seed))
+    return with_clone(file, seed, paste, str(random_for(f"delivery/{clip.name}", seed).choice(_DELIVERIES)))

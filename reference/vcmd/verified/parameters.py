@@ -8,7 +8,7 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from vcmd.verified.measuring.meanings import MEANINGS
 
-VERSION = 6
+VERSION = 7
 EVIDENCE = MEANINGS
 
 _Ratio = Annotated[float, Field(gt=1)]
@@ -39,7 +39,7 @@ class Parameters:
     repeats: bool = True
     """Search for changes that come again in place."""
     cuts: bool = True
-    """Search between local cuts."""
+    """Search between local cuts and transitions."""
     retime: bool = True
     """Search the lags round a seed for the one that explains most."""
     fit_edge: bool = True

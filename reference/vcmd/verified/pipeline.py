@@ -41,13 +41,15 @@ def judge(measured: list[tuple[Track, dict[str, float]]], model: Model, megapixe
     ]
 
 
-def _with_its_source(job: Job, motion: Motion, finding: Finding) -> tuple[Finding, bool]:
-    """A finding with its likeliest far side, and whether that equals the near side."""
+def _with_its_source(job: Job, motion: Motion, finding: Finding) -> Finding:
+    """A finding with its likeliest far side."""
     if finding.whole_frames:
-        return finding, False
+        return finding
     exact = exact_source.located(job.frames, finding.track)
     track = exact or source_frames.retimed(job.frames, motion, finding.track)
-    return finding._replace(track=track, copy_is_near=_copy_is_near(track, finding.features)), exact is not None
+    return finding._replace(
+        track=track, copy_is_near=_copy_is_near(track, finding.features), is_exact=exact is not None
+    )
 
 
 def report(job: Job, motion: Motion, findings: list[Finding], model: Model, parameters: Parameters) -> Detection:
@@ -59,8 +61,8 @@ def report(job: Job, motion: Motion, findings: list[Finding], model: Model, para
     chosen = selection.distinct(findings, threshold)
     found: list[Clone] = []
     for finding in chosen or [one for one in [below] if one and one.score >= _UNCONFIRMED * threshold]:
-        finding, is_exact = _with_its_source(job, motion, finding)
-        slices = outlines.outline(job, motion.camera, finding, model.pixels[: 1 + parameters.fit_edge], is_exact)
+        finding = _with_its_source(job, motion, finding)
+        slices = outlines.outline(job, motion.camera, finding, model.pixels[: 1 + parameters.fit_edge])
         sides = [painting.patches(job, slices, side) for side in range(2)]
         regions = [region for side in sides if (region := clones.region_of(side))]
         if len(regions) < 2 or all(painting.is_marked(side, mask) for side in sides):

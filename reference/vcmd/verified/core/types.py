@@ -118,3 +118,4 @@ class Finding(NamedTuple):
     score: float
     copy_is_near: bool
     whole_frames: bool
+    is_exact: bool = False  # its two sides are known to have equal pixels

@@ -73,14 +73,12 @@ def _is_confined(job: Job, track: Track, matte: Matte | None) -> bool:
     return fixed_matte.ground_is_fresh(job.frames, track) or exact_repeats.is_confined(job.frames, track)
 
 
-def outline(
-    job: Job, camera: NDArray[np.float64], finding: Finding, networks: tuple[Network, ...], is_exact: bool
-) -> list[Slice]:
-    """The map of each of a finding's steps. It ``is_exact`` if its two sides are known to have equal pixels."""
+def outline(job: Job, camera: NDArray[np.float64], finding: Finding, networks: tuple[Network, ...]) -> list[Slice]:
+    """The map of each of a finding's steps."""
     matte = fixed_matte.locate(job.frames, finding.track) if finding.whole_frames else None
     if finding.whole_frames and not _is_confined(job, finding.track, matte):
         return whole_frames.slices(job.frames, finding.track)
-    exact = exact_repeats.outline(job, finding.track) if is_exact or finding.track.in_place else []
+    exact = exact_repeats.outline(job, finding.track) if finding.is_exact or finding.track.in_place else []
     tracked = np.pi * finding.track.radii.prod(axis=1).sum() * job.source.view.shrink**2
     if _volume(exact) > _SPECK * tracked:
         return exact
