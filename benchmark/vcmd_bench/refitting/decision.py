@@ -1,8 +1,9 @@
 """Fits the model that tells a clone from a look-alike, and sets its threshold on scenes held out from the fit."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from vcmd_bench.refitting.network import Bag
 
 Data = Sequence[tuple[Example, Measured]]
 
-FALSE_ALARM_RATE = 0.02
+FALSE_ALARM_RATE = 0.01
 """Share of the untouched videos that may reach the threshold."""
 NETWORKS = 6
 """Fitted from different starts, and averaged."""
@@ -71,10 +72,12 @@ def fit_clone(data: Data, inputs: Sequence[str], seed: int, count: int = NETWORK
     }
 
 
-def cross_validate(data: Data, inputs: Sequence[str], seed: int, count: int = NETWORKS) -> list[NDArray[np.float64]]:
-    """Each example's log odds, from a model that saw nothing of its scene."""
+def cross_validate(
+    data: Data, inputs: Sequence[str], seed: int, count: int = NETWORKS, each: Callable[..., Iterable[Any]] = starmap
+) -> list[NDArray[np.float64]]:
+    """Each example's log odds, from a model that saw nothing of its scene. ``each`` runs the fits."""
     parts = ([pair for pair in data if fold_of(pair[0].scene) != fold] for fold in range(FOLDS))
-    models = [Classifier.parse(fit_clone(part, inputs, seed, count)) for part in parts]
+    models = [Classifier.parse(stored) for stored in each(fit_clone, [(part, inputs, seed, count) for part in parts])]
     return [models[fold_of(example.scene)].predict(measured.features) for example, measured in data]
 
 

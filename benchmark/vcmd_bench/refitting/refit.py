@@ -122,7 +122,8 @@ def refit(examples: list[Example], work: Path, seed: int, jobs: int, progress: P
     tasks = [(example, work, networks[fold_of(example.scene)]) for example in examples]
     measured = list(_each(measure, tasks, jobs, partial(progress, "searching")))
     data = list(zip(examples, measured, strict=True))
-    logits = decision.cross_validate(data, INPUTS, seed)
+    side_by_side = partial(_each, jobs=jobs, progress=partial(progress, "cross-validation"))
+    logits = decision.cross_validate(data, INPUTS, seed, each=side_by_side)
     calibration = decision.calibrate(data, logits)
     scores = [calibration.score(odds, one.megapixels) for one, odds in zip(measured, logits, strict=True)]
     ablation = _each(
