@@ -192,6 +192,14 @@ def _replays(clips: list[Path], seed: int) -> list[Example]:
     return [_of_sample("replay", one) for one in samples if one.forged or one.video.endswith("_0")]
 
 
+def _stills(clips: list[Path], seed: int, folder: Path) -> list[Example]:
+    """Copies in scenes where nothing changes but the noise, and some twins. Their ends teach no transition."""
+    recipes = [scripted.recipe(untouched.grainy(clip, seed, folder, frozen=1), seed + 2, True) for clip in clips]
+    samples = RecipeDataset("still", recipes, "1").samples()
+    twins = [one for one in samples if not one.forged][::4]
+    return [_of_sample("still", one) for one in [*(one for one in samples if one.forged), *twins]]
+
+
 def _opened(write: Callable[[], Path]) -> Video:
     return open_video(write())
 
@@ -229,5 +237,7 @@ def gather(
     more = [further / file.name for file in footage.further_files()]
     watched = {example.scene for example in examples if example.kind == "removal"}  # their cameras are still
     examples += _replays(clips + [clip for clip in more if clip.stem in watched], seed)
-    examples += _of_excerpts(sorted((work / "excerpts").glob("[!.]*.avi")), seed, work / "untouched")
+    excerpts = sorted((work / "excerpts").glob("[!.]*.avi"))
+    examples += _stills(excerpts, seed, work / "stills")
+    examples += _of_excerpts(excerpts, seed, work / "untouched")
     return examples + list(_untouched(clips + more, len(clips), seed, work / "untouched"))
