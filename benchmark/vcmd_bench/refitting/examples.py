@@ -7,13 +7,6 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
-import numpy as np
-from numpy.typing import NDArray
-
-from vcmd import loading, resources
-from vcmd.job import Job
-from vcmd.verified import pipeline
-from vcmd.verified.parameters import Parameters
 from vcmd.video import Video, open_video
 from vcmd_bench.refitting import crossings, removals, scripted, seamless, untouched
 from vcmd_datasets import footage, open_dataset
@@ -79,25 +72,6 @@ class Example:
 def fold_of(scene: str) -> int:
     """The part of the cross-validation in which a scene is held out."""
     return zlib.crc32(scene.encode()) % FOLDS
-
-
-def job_of(example: Example) -> Job:
-    """The example as the detector would get it, on one thread."""
-    video, budget = example.video(), resources.memory_budget()
-    shape = video.estimated_shape[1:]
-    shrink = pipeline.reduction(shape, Parameters())
-    count = int(min(1e9, max(50, example.pixels * shrink**2 / (shape[0] * shape[1]))))
-    frames = np.array(list(islice(video.iter_luma(shrink=shrink), count)))
-    footage = loading.reduced(frames, 1, budget, 1, lambda share: None)
-    return Job(footage.frames, 0, range(len(frames)), 1, budget, footage=footage)
-
-
-def true_pixels(truth: Truth, job: Job) -> NDArray[np.bool_]:
-    """All that may rightly be marked, on the grid of the job's video before it is turned."""
-    assert job.footage is not None
-    marks = truth.mask if truth.ignore is None else truth.mask | truth.ignore
-    shrink, (rows, columns) = marks.shape[1] // job.footage.view.shape[0], job.footage.view.shape
-    return marks[:, shrink // 2 :: shrink, shrink // 2 :: shrink][:, :rows, :columns]
 
 
 def _fade(recipe: Recipe) -> tuple[int, int] | None:

@@ -1,9 +1,7 @@
 """Runs the search of `verified` on examples, and labels what it finds by their truth."""
 
-import hashlib
 import pickle
 import zlib
-from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,18 +9,19 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from vcmd import resources, verified
+from vcmd import resources
 from vcmd.verified import candidates
 from vcmd.verified.core.types import Network, Track
 from vcmd.verified.parameters import Parameters
-from vcmd_bench.refitting.examples import Example, job_of, true_pixels
+from vcmd_bench.refitting.caching import search_hash
+from vcmd_bench.refitting.examples import Example
+from vcmd_bench.refitting.loading import job_of, true_pixels
 from vcmd_datasets.storage import atomic_path
 
 _STEP = 4
 """Pixels between the points at which a track is compared with the truth."""
 _RIGHT, _ON_TRUTH = 0.25, 0.4
 """A candidate is right from this F on, if this much of one of its sides is forged."""
-_STAGES = ("core", "proposals", "tracking", "measuring")
 _RIM = np.column_stack([wave(np.arange(16) * np.pi / 8) for wave in (np.sin, np.cos)])
 
 
@@ -54,14 +53,6 @@ class Measured(NamedTuple):
             return np.array([track.in_place for track in self.tracks], np.bool_) & (near > 0.7) & (f > 0.02)
         loose = np.array([track.recurrence > 0 for track in self.tracks])  # an ellipse round scattered cells
         return np.asarray((f >= _RIGHT) & (np.maximum(near, far) >= _ON_TRUTH / (1 + loose)))
-
-
-@cache
-def search_hash() -> str:
-    """Of the code that decides the candidates."""
-    root = Path(verified.__file__).parent
-    files = [root / "candidates.py", *(file for stage in _STAGES for file in sorted((root / stage).glob("*.py")))]
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
 
 
 def _overlap(track: Track, marks: NDArray[np.bool_]) -> tuple[float, float, float]:

@@ -10,7 +10,8 @@ from vcmd import resources
 from vcmd.verified.core.types import Network, Track
 from vcmd.verified.output import masks, outlines, pixel_context, pixel_features, resampling, stacks
 from vcmd_bench.refitting import perceptron
-from vcmd_bench.refitting.examples import Example, job_of, true_pixels
+from vcmd_bench.refitting.examples import Example
+from vcmd_bench.refitting.loading import job_of, true_pixels
 from vcmd_bench.refitting.measuring import Measured
 from vcmd_bench.refitting.perceptron import Drawn
 from vcmd_bench.refitting.seeding import random_for

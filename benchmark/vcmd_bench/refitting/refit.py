@@ -15,10 +15,11 @@ from numpy.typing import NDArray
 
 from vcmd.verified.decision import model
 from vcmd.verified.measuring.meanings import GROUPS
-from vcmd_bench.refitting import decision, pixels, transitions, trees
+from vcmd_bench.refitting import decision, perceptron, pixels, transitions, trees
+from vcmd_bench.refitting.caching import code_hash, search_hash
 from vcmd_bench.refitting.decision import Data
 from vcmd_bench.refitting.examples import FOLDS, Example, Progress, fold_of
-from vcmd_bench.refitting.measuring import measure, search_hash
+from vcmd_bench.refitting.measuring import measure
 from vcmd_datasets.storage import atomic_write
 
 _Result = TypeVar("_Result")
@@ -104,7 +105,8 @@ def fit_transitions(
 ) -> list[dict[str, Any]]:
     """A network without each fold, which is searched by it; then one of all the scenes. They are kept in ``work``."""
     taught = [example for example in examples if transitions.teaches(example)]
-    names = " ".join([search_hash(), *(example.name for example in taught)])
+    code = search_hash(), code_hash([transitions.__file__, perceptron.__file__])
+    names = " ".join([*code, *(example.name for example in taught)])
     file = work / f"transitions-{zlib.crc32(names.encode()):08x}.json"
     if not file.exists():
         tasks = [(example, seed) for example in taught]

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from vcmd.video import open_video
 from vcmd_bench.refitting import untouched
+from vcmd_bench.refitting.caching import code_hash
 from vcmd_datasets.forger import Paste, Recipe
 from vcmd_datasets.forger.planning.briefs import draw_brief
 from vcmd_datasets.forger.planning.region_clones import STILL_TRAVEL, pairings, subjects, to_paste
@@ -59,6 +60,7 @@ def _passings(folder: Path, clip: Path, scene: Scene, seed: int) -> Iterator[Rec
 def _kept(
     plan: Callable[[Path, Scene, int], Iterator[Recipe]], clips: list[Path], seed: int, file: Path
 ) -> list[Recipe]:
+    file = file.with_stem(f"{file.stem}-{code_hash([__file__])}")
     if not file.exists():
         scenes = ((clip, Scene(open_video(clip).rgb)) for clip in clips)
         still = (pair for pair in scenes if pair[1].motion.travel(range(len(pair[1].frames))) < STILL_TRAVEL)
@@ -67,7 +69,7 @@ def _kept(
 
 
 def recipes(clips: list[Path], seed: int, file: Path) -> list[Recipe]:
-    """Removals for each clip that has a still camera and something that moves. They are kept in ``file``."""
+    """Removals for each clip that has a still camera and something that moves. They are kept beside ``file``."""
     return _kept(_removals, clips, seed, file)
 
 

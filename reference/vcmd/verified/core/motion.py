@@ -110,6 +110,12 @@ def _camera_step(flow: NDArray[np.float32], texture: NDArray[np.float32]) -> Pos
 
 
 @inline
+def corner_of(half: Image, row: int, column: int) -> tuple[int, int]:
+    """Where a cell's block begins in a frame at half size. The last ones are moved inwards to fit."""
+    return min(row * BLOCK, len(half) - BLOCK - 2), min(column * BLOCK, half.shape[1] - BLOCK - 2)
+
+
+@inline
 def _whole_difference(now: Image, then: Image, top: int, left: int, dy: int, dx: int) -> int:
     """Summed square difference between a block of ``now``, and ``then`` at a shift that is cut to fit the frame."""
     y, x = min(max(top + dy, 0), len(now) - BLOCK), min(max(left + dx, 0), now.shape[1] - BLOCK)
@@ -152,7 +158,7 @@ def _match_blocks(now: Image, then: Image, rough: NDArray[np.float32], motion: M
     _, rows, columns = motion.change.shape
     for i in range(rows):
         for j in range(columns):
-            top, left = min(i * BLOCK, len(now) - BLOCK - 2), min(j * BLOCK, now.shape[1] - BLOCK - 2)
+            top, left = corner_of(now, i, j)
             still = least = float(_whole_difference(now, then, top, left, 0, 0))
             best_y = best_x = from_y = from_x = 0
             guess_y, guess_x = float(rough[i, j, 1]), float(rough[i, j, 0])
@@ -186,7 +192,7 @@ def _match_blocks(now: Image, then: Image, rough: NDArray[np.float32], motion: M
     store(motion.camera, t, camera)
     for i in range(rows):
         for j in range(columns):
-            top, left = min(i * BLOCK, len(now) - BLOCK - 2), min(j * BLOCK, now.shape[1] - BLOCK - 2)
+            top, left = corner_of(now, i, j)
             y, x = apply(camera, 2.0 * top + BLOCK, 2.0 * left + BLOCK)
             y, x = y / 2 - top - BLOCK / 2, x / 2 - left - BLOCK / 2
             if y or x:

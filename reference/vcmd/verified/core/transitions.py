@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from vcmd.jit import inline, kernel
 from vcmd.job import Job, spans
-from vcmd.verified.core.motion import BLOCK, Motion, halved
+from vcmd.verified.core.motion import BLOCK, Motion, corner_of, halved
 from vcmd.verified.core.patch_alignment import Image
 from vcmd.verified.core.poses import Pose, apply
 from vcmd.verified.core.types import Network
@@ -67,7 +67,7 @@ def _along_flow(before: Image, now: Image, after: Image, motion: Motion, t: int)
     out, blocks = np.empty((4, rows, columns), np.float32), np.empty((3, BLOCK**2), np.float32)
     for i in range(rows):
         for j in range(columns):
-            top, left = min(i * BLOCK, len(now) - BLOCK - 2), min(j * BLOCK, now.shape[1] - BLOCK - 2)
+            top, left = corner_of(now, i, j)
             y, x, dy, dx = 2.0 * top + BLOCK, 2.0 * left + BLOCK, motion.flow[t, i, j, 0], motion.flow[t, i, j, 1]
             camera, earlier = _shift(motion.camera[t], y, x), _shift(motion.camera[max(t - 1, 0)], y, x)
             own_y, own_x = dy - camera[0], dx - camera[1]

@@ -16,18 +16,16 @@ _FLOORS = np.array([0.03, 0.01, 0.1])
 
 @kernel
 def _series(motion: Motion, start: int, ellipses: NDArray[np.float64]) -> NDArray[np.float64]:
-    """``(steps, appears or vanishes, 3)``: the sum in each step's ellipse, its greatest cell, and the sum outside."""
+    """``(steps, appears or vanishes, 2)``: the sum in each step's ellipse, and its greatest cell."""
     _, rows, columns, _ = motion.transitions.shape
-    out = np.zeros((len(ellipses), 2, 3))
+    out = np.zeros((len(ellipses), 2, 2))
     for k in range(len(ellipses)):
         for way in range(2):
-            cells, inside, peak, total = motion.transitions[start + k, :, :, way], 0.0, 0.0, 0.0
+            cells, inside, peak = motion.transitions[start + k, :, :, way], 0.0, 0.0
             for i in range(rows):
                 for j in range(*cells_in_row(ellipses[k], i, columns)):
                     inside, peak = inside + cells[i, j], max(peak, cells[i, j])
-                for j in range(columns):
-                    total += cells[i, j]
-            out[k, way, 0], out[k, way, 1], out[k, way, 2] = inside, peak, max(total - inside, 0.0)
+            out[k, way, 0], out[k, way, 1] = inside, peak
     return out
 
 
@@ -38,8 +36,10 @@ def measure(motion: Motion, start: int, ellipses: NDArray[np.float64], frames: r
     for which, (step, way) in enumerate(((frames.start - 1, -1), (frames.stop - 1, 1))):
         if 0 <= step < len(motion.transitions) - 1:
             outwards = way * (steps - step)
-            inside, peak, outside = series[(outwards >= -_WITHIN) & (outwards <= _BEYOND), which].T
-            ends[which] = inside.sum(), peak.max(), outside[inside.argmax()]
+            near = (outwards >= -_WITHIN) & (outwards <= _BEYOND)
+            inside, peak = series[near, which].T
+            whole = motion.transitions[steps[near][inside.argmax()], :, :, which].sum(dtype=float)
+            ends[which] = inside.sum(), peak.max(), max(whole - inside.max(), 0.0)
             at_ends |= np.abs(outwards) <= _APART
     ends = np.log(ends + _FLOORS)
     return {

@@ -1,0 +1,23 @@
+"""Names for what a refit keeps in its work folder, so that changed code does not reuse it."""
+
+import hashlib
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+
+from vcmd import verified
+
+_STAGES = ("core", "proposals", "tracking", "measuring")
+
+
+def code_hash(files: Iterable[str | Path]) -> str:
+    """Of these source files."""
+    return hashlib.sha256(b"".join(Path(file).read_bytes() for file in files)).hexdigest()[:12]
+
+
+@cache
+def search_hash() -> str:
+    """Of the code that decides the candidates."""
+    root = Path(verified.__file__).parent
+    stages = (file for stage in _STAGES for file in sorted((root / stage).glob("*.py")))
+    return code_hash([root / "candidates.py", *stages])
