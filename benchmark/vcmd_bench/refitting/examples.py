@@ -30,6 +30,8 @@ _LIGHT = ("none", "qf=20")
 _FURTHER_EDITS = ("rigid", "healed", "plate", "rigid", "tracked", "healed", "frames")
 _HARD_EDITS = ("plate", "healed", "plate", "tracked", "plate")
 """Those that are missed most often, and so need the most examples."""
+_HEAVY = ("crf=28", "upload", "crf=28", "crf=23")
+"""Deliveries at which most is missed. Their set comes on top of the others, and teaches no transition."""
 _TUNING_ATTACKS = ("plain", "qf=20", "crf=25", "rotate=25")
 _REWIND_TUNING = ("01", "03", "05", "07", "09")
 _REWIND_ATTACKS = ("plain", "qf=30", "crf=25")
@@ -81,7 +83,7 @@ def _fade(recipe: Recipe) -> tuple[int, int] | None:
 def _of_sample(prefix: str, sample: Sample, recipe: Recipe | None = None) -> Example:
     name = "-".join([prefix, sample.video, sample.condition, "forged" if sample.forged else "pristine"])
     kind, truth = (
-        (sample.edit if prefix in ("web", "further", "hard") else prefix, sample.truth)
+        (sample.edit if prefix in ("web", "further", "hard", "heavy") else prefix, sample.truth)
         if sample.forged
         else ("twin", None)
     )
@@ -118,6 +120,7 @@ def _forged(
         ("light", f"training={scenes}", count // 5, EDITS, _LIGHT, 0.5),
         ("further", str(excerpts), 4 * count // 3, _FURTHER_EDITS, DELIVERIES, 0.25),
         ("hard", str(excerpts), 2 * count, _HARD_EDITS, DELIVERIES, 0.0),
+        ("heavy", str(excerpts), 4 * count, (*_FURTHER_EDITS, "plate", "plate"), _HEAVY, 0.1),
     ]
     examples = []
     for number, (prefix, source, pairs, edits, deliveries, twin_share) in enumerate(sets):
@@ -135,7 +138,7 @@ def _forged(
         twins = islice((sample for sample in samples if not sample.forged), int(pairs * twin_share))
         planned = {recipe.name: recipe for recipe in read_recipes(manifest.with_name("recipes.toml"))}
         chosen = [*(one for one in samples if one.forged), *twins]
-        examples += [_of_sample(prefix, one, planned[one.video]) for one in chosen]
+        examples += [_of_sample(prefix, one, None if prefix == "heavy" else planned[one.video]) for one in chosen]
     clips = sorted(excerpts.glob("[!.]*.avi"))
     placed = {
         "scripted": [scripted.recipe(clip, seed) for clip in clips],
