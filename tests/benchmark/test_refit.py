@@ -171,6 +171,20 @@ def test_a_stored_network_learns_which_way_a_transition_goes(tmp_path, monkeypat
     assert moves.transitions.sum(axis=(1, 2)).argmax(axis=0).tolist() == [11, 27]
 
 
+def test_kept_transition_networks_are_reused_until_their_code_changes(tmp_path, monkeypatch):
+    (source := tmp_path / "transitions.py").write_text("units = 32")
+    monkeypatch.setattr(transitions, "__file__", str(source))
+    monkeypatch.setattr(transitions, "draw", lambda example, seed: None)
+
+    def fitted(outcome):
+        monkeypatch.setattr(transitions, "fit_network", lambda drawn, seed: outcome)
+        return refit.fit_transitions([Example("a", "a", "found", None)], tmp_path, 0, 1, lambda *_: None)[-1]
+
+    assert [fitted("first"), fitted("second")] == ["first", "first"]
+    source.write_text("units = 64")
+    assert fitted("third") == "third"
+
+
 @pytest.mark.parametrize("name", NEGATIVES)
 def test_innocent_processing_keeps_the_frame_size(name):
     frames = scenes.texture((60, 96, 128))
