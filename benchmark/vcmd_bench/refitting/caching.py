@@ -1,18 +1,18 @@
 """Names for what a refit keeps in its work folder, so that changed code does not reuse it."""
 
-import hashlib
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
 from vcmd import verified
+from vcmd_datasets.storage import digest, sha256
 
 _STAGES = ("core", "proposals", "tracking", "measuring")
 
 
 def code_hash(files: Iterable[str | Path]) -> str:
     """Of these source files."""
-    return hashlib.sha256(b"".join(Path(file).read_bytes() for file in files)).hexdigest()[:12]
+    return digest(*map(sha256, files))[:12]
 
 
 @cache
