@@ -108,11 +108,16 @@ def shrink_luma(samples: NDArray[Any], factor: int) -> NDArray[Any]:
     if factor == 2:  # OpenCV is ten times faster than NumPy at this factor, and slower at the others
         return np.asarray(cv2.resize(samples, (columns, rows), interpolation=cv2.INTER_AREA))
     wide = np.min_scalar_type(area << 8 * samples.itemsize)
-    strips = samples.reshape(rows, factor, -1).sum(axis=1, dtype=wide)
-    sums = strips[:, ::factor] + area // 2
+    strips = samples[::factor].astype(wide, order="C")
+    for row in range(1, factor):
+        strips += samples[row::factor]
+    # Sums at every column, of which most are dropped, cost less than additions that stride through memory.
+    line, starts = strips.ravel(), strips.size - factor + 1
+    sums = line[:starts] + area // 2
     for column in range(1, factor):
-        sums += strips[:, column::factor]
-    return (sums // area).astype(samples.dtype)
+        sums += line[column : column + starts]
+    sums //= area
+    return sums[::factor].astype(samples.dtype).reshape(rows, columns)
 
 
 def rgb_to_luma(rgb: Pixels) -> Pixels:
