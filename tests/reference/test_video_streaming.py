@@ -13,8 +13,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from vcmd import InputError, ResourceError, open_video, read_video
-from vcmd.video import decoding, limits, seeking, shrink_luma
-from video_files import add_audio, encode, error, grouped, scene
+from vcmd.video import decoding, groups, limits, seeking, shrink_luma
+from video_files import add_audio, encode, error, grouped, packets, scene
 
 FRAMES = scene(64, 64, 96)
 
@@ -61,6 +61,62 @@ def test_a_range_is_exact_and_costs_in_proportion(tmp_path, fed, name, codec, se
     fed.clear()
     assert np.array_equal([frame.luma() for frame in video.pick([1, 4, 57])], whole[[1, 4, 57]]) and len(fed) <= 28
     assert np.array_equal(pickle.loads(pickle.dumps(video)).read_rgb(50, 52), open_video(path).rgb[50:52])
+
+
+@pytest.mark.parametrize("room", [0, 10**9])
+@pytest.mark.parametrize(
+    ("name", "settings", "count"),
+    [
+        *((name, "", 8) for name in ("a.mp4", "a.mkv", "a.ts", "a.h264", "a.avi")),
+        ("a.mp4", ":open-gop=1", 1),
+        ("a.ts", ":interlaced=1", 8),
+    ],
+)
+def test_two_decoders_give_the_frames_of_one(tmp_path, monkeypatch, name, settings, count, room):
+    options = {"x264-params": f"keyint=8:scenecut=0:bframes=3:b-adapt=0{settings}"}
+    path = encode(tmp_path / name, FRAMES, options=options)
+    alone, together, drained, drain = open_video(path), open_video(path), [], decoding.Decoder.drain
+    monkeypatch.setattr(groups, "_MAX_ROOM_BYTES", room)
+    monkeypatch.setattr(decoding.Decoder, "drain", lambda self: drained.append(self) or drain(self))
+    monkeypatch.setattr(decoding.UnsureError, "__init__", lambda _: pytest.fail("it fell back on one thread"))
+    assert np.array_equal(together.read_rgb(threads=2), alone.rgb) and len(drained) == count
+    assert np.array_equal(together.timestamps, alone.timestamps)
+    assert (together.compression, together.notices, together.fps) == (alone.compression, (), alone.fps)
+
+
+def test_two_decoders_know_the_parameter_sets_of_each_other_s_groups(tmp_path):
+    """The second recording's sets differ from the first one's, and only its first group holds them."""
+    first, second = (
+        encode(tmp_path / "a.h264", FRAMES, options={"g": "8", "coder": coder}).read_bytes().split(b"\0\0\1")
+        for coder in ("cabac", "cavlc")
+    )
+    later = [unit for unit in second[3:] if unit[0] & 31 not in (7, 8)]
+    (path := tmp_path / "joined.h264").write_bytes(b"\0\0\1".join([*first, *second[1:3], *later]))
+    assert np.array_equal(open_video(path).read_luma(threads=2), whole := read_video(path)) and len(whole) == 128
+
+
+def test_two_decoders_refuse_just_the_damage_that_one_refuses(tmp_path):
+    path = encode(tmp_path / "a.mp4", FRAMES[:32], options={"x264-params": "keyint=8:bframes=3:b-adapt=0"})
+    data, refused = path.read_bytes(), 0
+
+    def outcome(threads):
+        try:
+            return open_video(path).read_luma(threads=threads).tobytes()
+        except InputError as error:
+            return str(error)
+
+    for place, size, _ in packets(path):
+        path.write_bytes(data[: place + size // 2] + b"\x55" * (size - size // 2) + data[place + size :])
+        assert outcome(2) == (alone := outcome(1))
+        refused += isinstance(alone, str)
+    assert refused > 8
+
+
+def test_an_abandoned_stream_ends_both_decoders(tmp_path):
+    frames = open_video(encode(tmp_path / "a.mp4", FRAMES, options={"g": "8"}), memory=10**6).pick(range(64), 2)
+    next(frames)
+    frames.close()
+    assert "vcmd-decoder" not in [thread.name for thread in threading.enumerate()]
 
 
 def test_a_seek_that_goes_wrong_falls_back_on_decoding_in_order(tmp_path, monkeypatch):

@@ -1,8 +1,8 @@
 """One pass over a video file: decode in order, skip a start between key frames, and note the damage."""
 
-import re
 from array import array
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import chain
@@ -14,7 +14,9 @@ from av.container import InputContainer
 from av.video.frame import PictureType
 
 from vcmd.video import limits
-from vcmd.video.container import demuxer_name, pixel_cap
+from vcmd.video.container import demuxer_name
+from vcmd.video.decoder import MAX_THREADS, Decoder, UnsureError
+from vcmd.video.groups import Groups, Reopen
 from vcmd.video.layout import Gap, Part
 from vcmd.video.packets import MISSING, Table, marked_packets, own_breaks
 from vcmd.video.pictures import CROP_TAG, EXACT, Display, checksum, quantizer
@@ -23,18 +25,8 @@ from vcmd.video.source import damage
 __all__ = ["CROP_TAG", "EXACT", "Decoder", "Pass", "UnsureError", "is_bare"]
 
 _THREADED = {"hevc", "vp8", "vp9", "av1", "prores", "dnxhd", "ffv1", "ffvhuff", "huffyuv", "utvideo", "png"}
-_MAX_THREADS = 8
-_ALPHA_DECODERS = {"vp8": "libvpx", "vp9": "libvpx-vp9"}  # FFmpeg's own ignore WebM's alpha
 _PREDICTED = {PictureType.P, PictureType.B, PictureType.S, PictureType.SP}
 _QUANTIZER_STEP = 7  # a prime, so that the sampled frames are of every type
-_SEQUENCE_HEADER = b"\0\0\1\xb3"
-_MPEG4_PICTURE = b"\0\0\1\xb6"
-_MPEG4_ENCODER = re.compile(rb"\0\0\x01\xb2(XviD|DivX|Lavc|FFmpe|ffmpeg)")  # in the stream's user data
-_XVID_TAGS = ("XVID", "XVIX", "RMP4", "ZMP4", "SIPP")
-
-
-class UnsureError(Exception):
-    """A pass on several threads met something odd, which only a pass on one can judge."""
 
 
 def is_bare(container: InputContainer) -> bool:
@@ -47,49 +39,6 @@ def _sees_damage_on_threads(codec: Any) -> bool:
     """With B-frames, one H.264 thread may hand out a frame before another has marked it as damaged."""
     name = codec.codec.canonical_name
     return name in _THREADED or (name == "h264" and not codec.has_b_frames)
-
-
-def _is_xvid(codec: Any, packet: av.Packet) -> bool:
-    """Whether Xvid wrote an MPEG-4 stream that starts with ``packet``: by the encoder's name, or else the AVI tag."""
-    header = (codec.extradata or b"") + bytes(packet).partition(_MPEG4_PICTURE)[0]
-    encoders = _MPEG4_ENCODER.findall(header)
-    return b"XviD" in encoders or (not encoders and codec.codec_tag.upper() in _XVID_TAGS)
-
-
-class Decoder:
-    """A stream's decoder. Each frame's ``pts`` is the serial number of the packet that it came from."""
-
-    def __init__(self, stream: av.VideoStream, threads: int = 1, alpha: bool = False) -> None:
-        self.codec: Any = stream.codec_context
-        self.name: str = self.codec.codec.canonical_name
-        tags = {key.lower(): value for key, value in stream.metadata.items()}
-        if alpha and self.name in _ALPHA_DECODERS and tags.get("alpha_mode") == "1":
-            self.codec = av.CodecContext.create(_ALPHA_DECODERS[self.name], "r")
-        self.codec.thread_count, self.codec.thread_type = min(threads, _MAX_THREADS), "FRAME"
-        self.codec.options = {"err_detect": "crccheck", "flags": "+bitexact", "export_side_data": "venc_params"}
-        # ARM's default inverse DCT rounds differently, by up to 2 grey levels in MPEG-2, MPEG-4 and MJPEG.
-        self.codec.options |= pixel_cap() | {"idct": "simple"}
-        self._serial, self._coded_size = 0, b""
-
-    def feed(self, packet: av.Packet | None, serial: int = 0) -> list[av.VideoFrame]:
-        """The frames that ``packet`` releases; None releases the last ones."""
-        frames = []
-        if packet is not None:
-            if self.name == "mpeg4" and not self.codec.is_open and _is_xvid(self.codec, packet):
-                self.codec.options["idct"] = "auto"  # FFmpeg then takes Xvid's own, without which the frames drift
-            if self.name in ("mpeg1video", "mpeg2video") and packet.is_keyframe and self._changes_size(packet):
-                frames = self.feed(None)  # these decoders would drop the frame that they hold back
-                self.codec.flush_buffers()
-            packet.pts = packet.dts = self._serial = serial
-        for frame in self.codec.decode(packet):
-            frame.pts = self._serial if frame.pts is None else frame.pts
-            frames.append(frame)
-        return frames
-
-    def _changes_size(self, packet: av.Packet) -> bool:
-        before = self._coded_size
-        self._coded_size = bytes(packet).partition(_SEQUENCE_HEADER)[2][:3] or before
-        return before not in (b"", self._coded_size)
 
 
 @dataclass
@@ -135,28 +84,34 @@ class Pass:
             self.faults.add(serial)
 
     def decode(
-        self, container: InputContainer, stream: av.VideoStream, part: Part, threads: int, alpha: bool
+        self, reopen: Reopen, part: Part, threads: int, alpha: bool, room: int
     ) -> Iterator[tuple[av.VideoFrame, Display]]:
-        """The frames of one part of the file."""
-        for gap in own_breaks(part, stream):
-            if gap.kind in (Gap.CUT, Gap.HOLE):
-                self.complain("it ends too early" if gap.kind is Gap.CUT else MISSING)
-        if self.salvage or not _sees_damage_on_threads(stream.codec_context):
-            threads = 1
-        decoder, first = Decoder(stream, threads, alpha), len(self.table)
-        self.table.part_starts.append(first)
-        for frame in self._frames(container, stream, part, decoder, threads > 1):
-            limits.check_frame_size(self.path, frame.height, frame.width)
-            if first not in self.displays:
-                tags = {key.lower(): value for key, value in container.metadata.items()}
-                self.displays[first] = Display.of(frame, tags.get("comment", ""))
-            if not self.serials:
-                self._describe(stream, decoder, self.displays[first])
-            self._enter(frame)
-            yield frame, self.displays[first]
+        """The frames of one part of the file, which ``reopen`` opens. ``room`` is in bytes, as for `Groups`."""
+        with ExitStack() as stack:
+            container, stream = stack.enter_context(reopen())
+            for gap in own_breaks(part, stream):
+                if gap.kind in (Gap.CUT, Gap.HOLE):
+                    self.complain("it ends too early" if gap.kind is Gap.CUT else MISSING)
+            first, codec, threads = len(self.table), stream.codec_context, 1 if self.salvage else threads
+            self.table.part_starts.append(first)
+            decoder: Decoder | Groups
+            if threads > 1 and codec.codec.canonical_name == "h264" and codec.has_b_frames:
+                decoder = stack.enter_context(Groups(reopen, first, room))
+            else:
+                threads = threads if _sees_damage_on_threads(codec) else 1
+                decoder = Decoder(stream, threads, alpha)
+            for frame in self._frames(container, stream, part, decoder, threads > 1):
+                limits.check_frame_size(self.path, frame.height, frame.width)
+                if first not in self.displays:
+                    tags = {key.lower(): value for key, value in container.metadata.items()}
+                    self.displays[first] = Display.of(frame, tags.get("comment", ""))
+                if not self.serials:
+                    self._describe(stream, decoder, self.displays[first])
+                self._enter(frame)
+                yield frame, self.displays[first]
 
     def _frames(
-        self, container: InputContainer, stream: av.VideoStream, part: Part, decoder: Decoder, threaded: bool
+        self, container: InputContainer, stream: av.VideoStream, part: Part, decoder: Decoder | Groups, threaded: bool
     ) -> Iterator[av.VideoFrame]:
         table, first, started = self.table, len(self.table), False
         indexed = demuxer_name(container) in ("mov", "avi")  # their index lists every packet
@@ -193,19 +148,20 @@ class Pass:
                 # The H.264 decoder itself withholds frames until the picture is whole.
                 whole = decoder.name == "h264" and not frame.is_corrupt
                 started = started or whole or table.keys[source] > 0 or frame.pict_type not in _PREDICTED
-                if threaded and (frame.is_corrupt or not started or not _sees_damage_on_threads(decoder.codec)):
+                is_watched = isinstance(decoder, Groups) or _sees_damage_on_threads(decoder.codec)
+                if threaded and (frame.is_corrupt or not started or not is_watched):
                     raise UnsureError
                 if started:
                     if frame.is_corrupt:
                         self.complain(f"frame {len(self.serials)} is damaged", source)
                     yield frame
         # PyAV drops an error that comes between two frames as the threads finish, and with it the frames behind it.
-        if any(serial >= len(table) - 4 * _MAX_THREADS for serial in pending):
+        if any(serial >= len(table) - 4 * MAX_THREADS for serial in pending):
             raise UnsureError
         if len(table) - first < listed:
             self.complain(f"it holds {len(table) - first} of {listed} indexed frames")
 
-    def _describe(self, stream: av.VideoStream, decoder: Decoder, display: Display) -> None:
+    def _describe(self, stream: av.VideoStream, decoder: Decoder | Groups, display: Display) -> None:
         self.codec = decoder.name
         self.codec_rate = float(decoder.codec.framerate) if decoder.codec.framerate else None
         ratio: Any = stream.sample_aspect_ratio or decoder.codec.sample_aspect_ratio or Fraction(1)

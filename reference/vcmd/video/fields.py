@@ -5,13 +5,13 @@ own. The decoder weaves them into one frame, so such packets must not be counted
 which they are (ITU-T H.264, sections 7.3.2.1.1 and 7.3.3).
 """
 
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
 import av
 
-_START_CODE = b"\0\0\1"
+from vcmd.video.units import Units
+
 _SLICES, _SEQUENCE_PARAMETERS = (1, 5), 7  # types of NAL unit
 _PROFILES_WITH_CHROMA_FORMAT = {44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 244}
 _SLICE_HEAD_BYTES, _SEQUENCE_HEAD_BYTES = 32, 2048  # enough for the fields that are read
@@ -83,12 +83,12 @@ class FieldPairs:
     def __init__(self, stream: av.VideoStream) -> None:
         self._sequence = _Sequence(False, 0, False)
         self._first_field: tuple[int, int] | None = None
-        self._length_bytes = 0  # before each unit; 0 where start codes separate them
+        self._units = Units(stream)
         header = stream.codec_context.extradata or b""
         if stream.codec_context.codec.canonical_name == "h264":
             with suppress(ValueError, IndexError):
-                if header[0] == 1:  # MP4's form, in which the first parameter set starts at byte 8
-                    self._length_bytes, self._sequence = (header[4] & 3) + 1, _read_sequence(header[8:])
+                if self._units.length_bytes:  # MP4's form, in which the first parameter set starts at byte 8
+                    self._sequence = _read_sequence(header[8:])
                 else:
                     self._field(header)
         self.possible = self._sequence.allows_fields
@@ -107,7 +107,7 @@ class FieldPairs:
 
     def _field(self, data: bytes) -> tuple[int, int] | None:
         """The frame number of the first slice in ``data``, and 1 for a bottom field; None if it is no field."""
-        for unit in filter(None, self._units(data)):
+        for unit in self._units.of(data):
             if unit[0] & 31 == _SEQUENCE_PARAMETERS:
                 self._sequence = _read_sequence(unit)
             elif unit[0] & 31 in _SLICES and self._sequence.allows_fields:
@@ -118,12 +118,3 @@ class FieldPairs:
                 number = bits.fixed(self._sequence.frame_number_bits)
                 return (number, bits.fixed()) if bits.fixed() else None
         return None
-
-    def _units(self, data: bytes) -> Iterator[bytes]:
-        if not self._length_bytes:
-            yield from data.split(_START_CODE)[1:]
-            return
-        end = 0
-        while (start := end + self._length_bytes) < len(data):
-            end = start + int.from_bytes(data[end:start])
-            yield data[start:end]

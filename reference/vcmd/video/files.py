@@ -4,7 +4,7 @@ from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -96,11 +96,11 @@ class FileSource:
             return header.count
         return max(1, self._table.hidden.count(0) - max(0, self._table.keys.find(1)))
 
-    def read(self, threads: int = 1, alpha: bool = False) -> Generator[Frame, None, Scan]:
+    def read(self, threads: int = 1, alpha: bool = False, room: int = 0) -> Generator[Frame, None, Scan]:
         done = 0
         found = Pass(self.path, self.salvage)
         try:
-            for frame, display in self._decode(found, threads, alpha):
+            for frame, display in self._decode(found, threads, alpha, room):
                 yield self._shown(frame, display)
                 done += 1
         except UnsureError:
@@ -181,16 +181,18 @@ class FileSource:
                     limits.check_length(self.path, table.add(marked) + 1)
         return table
 
-    def _decode(self, found: Pass, threads: int = 1, alpha: bool = False) -> Iterator[tuple[av.VideoFrame, Display]]:
+    def _decode(
+        self, found: Pass, threads: int = 1, alpha: bool = False, room: int = 0
+    ) -> Iterator[tuple[av.VideoFrame, Display]]:
         for part in self._parts:
             if not self._is_readable(part):
                 found.complain("a segment that is joined to it cannot be opened")
                 found.table.part_starts.append(len(found.table))
                 continue
-            with self._open(part) as (container, stream):
-                for decoded in found.decode(container, stream, part, threads, alpha):
+            for decoded in found.decode(partial(self._open, part), part, threads, alpha, room):
+                if threads == 1:  # on more, the decoder may be describing a later frame already
                     self._first = self._first or found
-                    yield decoded
+                yield decoded
         if not found.serials:
             cause = "it has no key frame, or is truncated or corrupt beyond what --salvage can read"
             raise InputError(f"{self.path}: no frame of the video can be decoded: {cause}")

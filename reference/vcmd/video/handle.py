@@ -23,6 +23,8 @@ from vcmd.video.source import Compression, Scan, counted, listed
 
 _DECODER_BYTES = 12
 """For each pixel of one frame: the pictures that a decoder holds, and a conversion's."""
+_AHEAD_SHARE = 0.25
+"""Of the memory that the budget leaves: what several decoders may fill with frames that are not yet asked for."""
 
 
 class Video:
@@ -232,7 +234,8 @@ class Video:
 
     def _frames(self, threads: int = 1, alpha: bool = False) -> Iterator[Frame]:
         limits.check_length(self.path, self._count())
-        frames = self._source.read(threads, alpha)
+        room = _AHEAD_SHARE * (resources.memory_budget(self.memory) - resources.FIXED_BYTES)
+        frames = self._source.read(threads, alpha, int(room))
         resized: list[int] = []
         with self._errors():
             for number in range(limits.MAX_FRAMES + 1):

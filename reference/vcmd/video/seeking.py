@@ -14,7 +14,8 @@ import numpy as np
 from av.container import InputContainer
 
 from vcmd.video.container import demuxer_name
-from vcmd.video.decoding import Decoder, Pass, is_bare
+from vcmd.video.decoder import Decoder
+from vcmd.video.decoding import Pass, is_bare
 from vcmd.video.packets import demux, position
 from vcmd.video.pictures import Display, checksum
 

@@ -56,7 +56,7 @@ class _Pictures(ABC):
     def fps(self) -> float:
         return len(self._durations) / sum(self._durations) if self._durations else DEFAULT_FPS
 
-    def read(self, threads: int = 1, alpha: bool = False) -> Generator[Frame, None, Scan]:
+    def read(self, threads: int = 1, alpha: bool = False, room: int = 0) -> Generator[Frame, None, Scan]:
         count, kept, pixels = self.count(), [], 0
         if self._is_cut and not self.salvage:
             raise damage(self.path, "it ends too early")

@@ -60,8 +60,11 @@ class Source(Protocol):
     def count(self) -> int:
         """An estimate of the number of frames, made without decoding."""
 
-    def read(self, threads: int = 1, alpha: bool = False) -> Generator[Frame, None, Scan]:
-        """Every frame in order. ``alpha`` asks for transparency even where that takes a slower decoder."""
+    def read(self, threads: int = 1, alpha: bool = False, room: int = 0) -> Generator[Frame, None, Scan]:
+        """Every frame in order. ``alpha`` asks for transparency even where that takes a slower decoder.
+
+        Several ``threads`` may fill ``room`` bytes with frames that are not yet asked for.
+        """
 
     def pick(self, numbers: Sequence[int], threads: int = 1) -> Iterator[Frame]:
         """The frames with these rising numbers. `read` must have run to its end."""
