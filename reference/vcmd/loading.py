@@ -12,6 +12,7 @@ from itertools import chain
 from pathlib import Path
 
 import numpy as np
+import psutil
 from numpy.typing import NDArray
 
 from vcmd import resources
@@ -26,6 +27,8 @@ MIN_SIDE = 32
 """Pixels: two patch diameters."""
 _HELD_SHARE = 0.3
 """Of the memory that the budget leaves: working frames that need more go to a scratch file."""
+_MAPPED_SHARE = 0.15
+"""Of the same: the pages of that file are handed back once mapped files take more. Each costs time to map again."""
 
 
 def _turned(frame: Frames, turns: int) -> Frames:
@@ -81,7 +84,7 @@ class Footage:
     numbers, length
         Each working frame's number in the video, and the video's length.
     release
-        Hands the pages of a scratch file back to the system. They are read again as needed.
+        Hands the pages of a scratch file back to the system, if they are many. They are read again as needed.
     """
 
     frames: Frames
@@ -171,6 +174,11 @@ def _scratch_file(frames: Iterable[Frames], size: int) -> mmap.mmap:
     )
 
 
+def _mapped_bytes() -> float:
+    """The memory that the process's mapped files take now. Only Linux tells, and elsewhere this is infinite."""
+    return float(getattr(psutil.Process().memory_info(), "shared", math.inf))
+
+
 def _of_array(source: Frames, view: View, shape: tuple[int, ...], threads: int) -> Footage:
     frames = np.empty((len(source), *shape), np.uint8)
 
@@ -201,7 +209,7 @@ def reduced(source: Frames | Video, shrink: int, room: int, threads: int, progre
             yield view.apply(frame)
 
     def release() -> None:
-        if isinstance(store, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
+        if isinstance(store, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED") and _mapped_bytes() > _MAPPED_SHARE * room:
             store.madvise(mmap.MADV_DONTNEED)
 
     if not isinstance(source, Video) and ((as_it_is := view == View(view.shape)) or not on_disk):
