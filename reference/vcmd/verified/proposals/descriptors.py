@@ -16,6 +16,8 @@ COMPLEX = 12
 MOMENTS = 2 * COMPLEX + 3
 CONTRAST, MEAN = MOMENTS, MOMENTS + 1
 """Where a descriptor keeps the patch's contrast, in eighths of an octave, and its mean less 128."""
+MEAN_WEIGHT = 8
+"""Squared steps of a moment that one grey level between two means counts as."""
 UNIT = 126.0
 """Length of the vector of moments."""
 
@@ -97,7 +99,7 @@ def distance(first: NDArray[np.int8], second: NDArray[np.int8]) -> float:
     for k in range(WIDTH):
         difference = np.int16(np.int16(first[k]) - np.int16(second[k]))
         total = np.int32(total + np.int32(difference) * np.int32(difference) * (k != MEAN))
-    return (total + abs(np.int32(first[MEAN]) - np.int32(second[MEAN])) * 8) / (2 * UNIT**2)
+    return (total + abs(np.int32(first[MEAN]) - np.int32(second[MEAN])) * MEAN_WEIGHT) / (2 * UNIT**2)
 
 
 @kernel

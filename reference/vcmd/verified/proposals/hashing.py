@@ -15,13 +15,13 @@ from vcmd.job import Job, spans
 from vcmd.simd import LANES, load, prefetch, splat, store
 from vcmd.verified.core.motion import Motion, advect
 from vcmd.verified.core.types import MIN_LAG
-from vcmd.verified.proposals.descriptors import COMPLEX, MOMENTS, WIDTH, best_turn, distance
+from vcmd.verified.proposals.descriptors import COMPLEX, CONTRAST, MEAN, MEAN_WEIGHT, MOMENTS, UNIT, WIDTH, best_turn
 from vcmd.verified.proposals.keypoints import SCENE_X, SCENE_Y, VX, VY, Keypoints, T, X, Y
 
 MAX_DISTANCE = 0.15
 """Descriptor distance beyond which two keypoints do not match."""
 _RING = 12
-"""Distinct points of the scene with which each keypoint is compared, in each table."""
+"""Distinct points of the scene with which each keypoint is compared, in each table. At most `LANES`."""
 _TASK = 1 << 13
 _TURN_PENALTY = 0.002
 """Added to a turned match's distance, so that an upright one wins a tie."""
@@ -106,11 +106,25 @@ def _flows_to(motion: Motion, first: NDArray[np.float32], second: NDArray[np.flo
     return is_near(np.hypot(y - late[Y], x - late[X]), np.hypot(y - early[Y], x - early[X]), lag)
 
 
+@inline
+def _distances(descriptor: NDArray[np.int8], columns: NDArray[np.float32], out: NDArray[np.float32]) -> None:
+    """Write 2 `UNIT`² times `descriptors.distance` to each of ``columns``, ``(WIDTH, LANES)``. The sums are exact."""
+    even = odd = splat(np.float32(0))
+    for k in range(0, CONTRAST + 1, 2):
+        one = load(columns, k * LANES) - splat(np.float32(descriptor[k]))
+        other = load(columns, (k + 1) * LANES) - splat(np.float32(descriptor[k + 1]))
+        even, odd = even + one * one, odd + other * other
+    store(out, 0, even + odd)
+    for k in range(LANES):
+        out[k] += abs(columns[MEAN, k] - np.float32(descriptor[MEAN])) * np.float32(MEAN_WEIGHT)
+
+
 @kernel
 def _scan(points: Keypoints, motion: Motion, keys: NDArray[np.uint64], half: int, min_lag: int, out: Matches) -> None:
     """Compare each keypoint with the last few distinct points before it. A point's many sightings take one slot."""
     descriptors, places = points
     ring, work, oldest = np.full(_RING, -1), np.empty(128, np.float32), 0
+    columns, squares = np.zeros((WIDTH, LANES), np.float32), np.empty(LANES, np.float32)
     for n in range(len(keys)):
         ahead = np.int64(np.uint32(keys[min(n + 8, len(keys) - 1)]))
         prefetch(descriptors, ahead * descriptors.shape[1])
@@ -118,11 +132,12 @@ def _scan(points: Keypoints, motion: Motion, keys: NDArray[np.uint64], half: int
         prefetch(out.distances, ahead)
         a = np.int64(np.uint32(keys[n]))
         slot, best, cost = -1, -1, MAX_DISTANCE
+        _distances(descriptors[a, half:], columns, squares)
         for k in range(_RING):
             b = ring[k]
             if b < 0:
                 break
-            d = distance(descriptors[a, half:], descriptors[b, half:])
+            d = squares[k] / (2 * UNIT**2)
             if d < cost:
                 if _is_same_point(motion, places[a], places[b]):
                     slot = k
@@ -131,6 +146,8 @@ def _scan(points: Keypoints, motion: Motion, keys: NDArray[np.uint64], half: int
         if slot < 0:
             slot, oldest = oldest, (oldest + 1) % _RING
         ring[slot] = a
+        for k in range(MEAN + 1):
+            columns[k, slot] = descriptors[a, np.uint64(half + k)]
         if best < 0 or cost >= max(out.distances[a], out.distances[best]):
             continue
         if half:
