@@ -131,6 +131,20 @@ def test_a_point_that_stays_the_same_is_kept_once():
     assert len(keypoints_of(scenes.still(16, 80, 80))[2].places) == len(keypoints_of(scenes.still(1, 80, 80))[2].places)
 
 
+def test_distances_to_a_ring_against_one_by_one():
+    ring = np.random.default_rng(0).integers(-128, 128, (16, descriptors.WIDTH), np.int8)
+    ring[:, descriptors.MEAN + 1 :], found = 0, np.empty(16, np.float32)
+    hashing._distances(ring[3], np.ascontiguousarray(ring.T, np.float32), found)
+    expected = [2 * descriptors.UNIT**2 * descriptors.distance(ring[3], other) for other in ring]
+    assert found.tolist() == np.rint(expected).tolist()
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_long_video_still_has_a_pair_of_frames_at_every_lag(way):
+    taken = [t for t in range(keypoints.CHUNK) if t % 8 in keypoints.LEVELS[0][1] and t not in keypoints.SPARED]
+    assert len({(one + way * other) % keypoints.CHUNK for one in taken for other in taken}) == keypoints.CHUNK
+
+
 def test_hashing_against_exhaustive_search():
     frames = scenes.texture((16, 80, 160), blur=(0, 2, 2))
     frames[:, :, 80:] = scenes.with_noise(frames[:, :, :80], 3)

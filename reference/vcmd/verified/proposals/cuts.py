@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from vcmd.job import Job, spans
+from vcmd.verified.core import effort
 from vcmd.verified.core.motion import CELL, Motion, widened, with_camera
 from vcmd.verified.core.poses import at
 
@@ -118,8 +119,11 @@ def _until_stirred(motion: Motion, cut: Cut, way: int) -> range:
     return range(cut.frame + 1 - length, cut.frame + 1)
 
 
-def _paired(motion: Motion, found: list[list[list[Cut]]], reach: float) -> list[Interval]:
-    """The intervals between the cuts that were ``found`` in each segment, and beside those that have no partner."""
+def _paired(motion: Motion, found: list[list[list[Cut]]], reach: float, most: tuple[int, int]) -> list[Interval]:
+    """The intervals between the cuts that were ``found`` in each segment, and beside those that have no partner.
+
+    A segment keeps at ``most`` so many pairs, and so many single cuts of each kind.
+    """
     intervals: list[Interval] = []
     for number, (openings, closings) in enumerate(found):
         later = [cut for _, cuts in found[number : number + _DURATION[1] // _SEGMENT + 2] for cut in cuts]
@@ -130,8 +134,8 @@ def _paired(motion: Motion, found: list[list[list[Cut]]], reach: float) -> list[
                 extents = np.ptp(opening.corners, axis=0) + np.ptp(closing.corners, axis=0)
                 gap = np.hypot(*(2 * interval.radii - extents / 2))
                 pairs.append((np.log(opening.strength * closing.strength) - (gap / reach) ** 2, interval))
-        intervals += [interval for _, interval in sorted(pairs, key=lambda pair: -pair[0])[:_PAIRS]]
-        for way, cut in [*((1, cut) for cut in openings[:_SINGLES]), *((-1, cut) for cut in closings[:_SINGLES])]:
+        intervals += [interval for _, interval in sorted(pairs, key=lambda pair: -pair[0])[: most[0]]]
+        for way, cut in [*((1, cut) for cut in openings[: most[1]]), *((-1, cut) for cut in closings[: most[1]])]:
             frames = _until_stirred(motion, cut, way)
             if len(frames) >= _DURATION[0] and all(frames != other.frames for other in intervals[-_PAIRS:]):
                 intervals.append(_interval(motion, frames, [cut]))
@@ -141,5 +145,6 @@ def _paired(motion: Motion, found: list[list[list[Cut]]], reach: float) -> list[
 def search(job: Job, motion: Motion, share: float) -> list[Interval]:
     """Return the intervals between, and beside, the strongest local cuts of each segment."""
     found = job.map(partial(_cuts, motion), spans(range(len(job.frames)), _SEGMENT), share)
-    intervals = _paired(motion, found, 0.25 * max(job.frames.shape[1:]))
+    most = effort.thinned(job, _PAIRS), effort.thinned(job, _SINGLES)
+    intervals = _paired(motion, found, 0.25 * max(job.frames.shape[1:]), most)
     return list({(one.frames, *one.centre, *one.radii): one for one in intervals}.values())

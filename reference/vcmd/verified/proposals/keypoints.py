@@ -24,6 +24,8 @@ LEVELS = ((1.0, (0, 1, 3, 4)), (2.0, (0, 1, 3, 4)), (1.41, (0, 2)), (1.19, (0, 2
 
 Sums and differences of 0, 1, 3 and 4 give every remainder, so at any lag, either way, one pair of frames in 8 is there.
 """
+SPARED = (8, 10, 12)
+"""Frames of each chunk that a long video leaves out. At any lag, either way, one pair in 16 is still there."""
 T, Y, X, SCALE, VY, VX, SCENE_Y, SCENE_X = range(8)
 """Columns of `Keypoints.places`: frame, position, level, velocity, and position with the camera's motion undone."""
 
@@ -165,12 +167,20 @@ def _between_cuts(motion: Motion, chunk: range) -> NDArray[np.bool_]:
     return np.asarray(since + until < _BRIEF)
 
 
-def extract(frames: Image, chunk: range, motion: Motion, scene: NDArray[np.float64], levels: int) -> Keypoints:
-    """The keypoints of at most `CHUNK` frames, at the first ``levels`` of `LEVELS`."""
+def extract(
+    frames: Image, chunk: range, motion: Motion, scene: NDArray[np.float64], levels: int, spared: tuple[int, ...] = ()
+) -> Keypoints:
+    """The keypoints of at most `CHUNK` frames, at the first ``levels`` of `LEVELS`.
+
+    The frames at the ``spared`` places of a chunk are looked at only between cuts.
+    """
     room = sum(int(frames[0].size / scale**2 / (2 * _SPACING + 1) ** 2) * 2 * len(taken) for scale, taken in LEVELS)
     out, count = Keypoints(np.empty((room, 2 * WIDTH), np.int8), np.empty((room, 8), np.float32)), 0
     fine, coarse = (cv2.getGaussianKernel(2 * round(2.5 * sigma) + 1, sigma, cv2.CV_32F) for sigma in _BAND)
     window = np.ones((2 * _SPACING + 1,) * 2, np.uint8)
+
+    def is_taken(t: int, taken: tuple[int, ...]) -> bool:
+        return t % 8 in taken and t % CHUNK not in spared
 
     def found_in(t: int, scale: float) -> tuple[Image, NDArray[np.float64]]:
         image = frames[t] if scale == 1 else cv2.resize(frames[t], None, None, 1 / scale, 1 / scale)
@@ -181,13 +191,13 @@ def extract(frames: Image, chunk: range, motion: Motion, scene: NDArray[np.float
 
     for scale, taken in LEVELS[:levels]:
         seen = np.full((2, *(int(side / scale) // 4 + 1 for side in frames.shape[1:])), -1, np.int32)
-        chosen = [t for t in chunk if t % 8 in taken]
+        chosen = [t for t in chunk if is_taken(t, taken)]
         for times in zip(chosen[:1] + chosen, chosen, strict=False):
             count = _add_frame(*found_in(times[1], scale), filter_bank(), motion, scene, times, scale, seen, out, count)
             seen[0], seen[1] = seen[1], -1
     unseen = np.full((2, *(side // 4 + 1 for side in frames.shape[1:])), -1, np.int32)
     for t, cells in zip(chunk, _between_cuts(motion, chunk), strict=True):
-        if t % 8 not in LEVELS[0][1] and cells.any():
+        if not is_taken(t, LEVELS[0][1]) and cells.any():
             image, points = found_in(t, 1.0)
             points = points[cells[*(points // CELL).astype(np.intp).T]]
             count = _add_frame(image, points, filter_bank(), motion, scene, (t, t), 1.0, unseen, out, count)

@@ -16,6 +16,7 @@ from vcmd.jit import kernel
 from vcmd.job import Job, spans
 from vcmd.scratch import Scratch
 from vcmd.simd import popcount
+from vcmd.verified.core import effort
 from vcmd.verified.core.motion import CELL, Motion
 from vcmd.verified.core.patch_alignment import Image
 from vcmd.verified.core.runs import best_span
@@ -192,7 +193,7 @@ def _runs(signs: Signs, first: int, second: int) -> list[Run]:
     return list(runs.values())
 
 
-def _collisions(cell: NDArray[np.uint64]) -> NDArray[np.int64]:
+def _collisions(cell: NDArray[np.uint64], near_tiles: int) -> NDArray[np.int64]:
     """``(n, 2)``: distant frames whose changes have the same signs in 20 places of a cell, or all the opposite ones."""
     mask, times, pairs = np.uint64(2**20 - 1), np.arange(len(cell)), []
     for word in range(4):
@@ -201,16 +202,17 @@ def _collisions(cell: NDArray[np.uint64]) -> NDArray[np.int64]:
         keys, frames = np.divmod(
             np.sort(np.minimum(bits, bits ^ mask).astype(np.int64)[busy] << 32 | times[busy]), 2**32
         )
-        same = (keys[1:] == keys[:-1]) & (np.diff(frames) > _NEAR_TILES * _TILE)
+        same = (keys[1:] == keys[:-1]) & (np.diff(frames) > near_tiles * _TILE)
         pairs.append(np.column_stack([frames[:-1][same], frames[1:][same]]))
     return np.concatenate(pairs)
 
 
 def _tile_pairs(job: Job, signs: Signs) -> list[tuple[int, int]]:
-    starts = range(0, len(job.frames), _TILE)
-    pairs = [(first, second) for first in starts for second in starts[first // _TILE :][: _NEAR_TILES + 1]]
-    if len(starts) > _NEAR_TILES + 1:
-        early, late = np.concatenate(job.map(_collisions, signs.reshape(-1, *signs.shape[2:]))).T
+    starts, near = range(0, len(job.frames), _TILE), effort.thinned(job, _NEAR_TILES)
+    pairs = [(first, second) for first in starts for second in starts[first // _TILE :][: near + 1]]
+    if len(starts) > near + 1:
+        cells = signs.reshape(-1, *signs.shape[2:])
+        early, late = np.concatenate(job.map(lambda cell: _collisions(cell, near), cells)).T
         votes: Counter[tuple[int, int]] = Counter()
         for diagonal in (late - early, late + early):
             keys, counts = np.unique(
@@ -219,7 +221,7 @@ def _tile_pairs(job: Job, signs: Signs) -> list[tuple[int, int]]:
             for key, count in zip(keys[counts > 2].tolist(), counts[counts > 2].tolist(), strict=True):
                 tiles = (key >> 40) * _TILE, (key >> 20) % 2**20 * _TILE
                 votes[tiles] = max(votes[tiles], count)
-        pairs += [tiles for tiles, _ in votes.most_common(_FAR_TILES * len(starts))]
+        pairs += [tiles for tiles, _ in votes.most_common(effort.thinned(job, _FAR_TILES) * len(starts))]
     wanted = range(job.section.start // _TILE * _TILE, job.section.stop)
     return [pair for pair in dict.fromkeys(pairs) if pair[0] in wanted or pair[1] in wanted]
 
@@ -303,7 +305,7 @@ def search(job: Job, motion: Motion, signs: Signs, share: float) -> list[Track]:
     for runs in job.map(lambda pair: _runs(signs, *pair), _tile_pairs(job, signs), share):
         for run in runs:
             by_tile.setdefault(run.start, []).append(run)
-    chosen = [run for runs in by_tile.values() for run in sorted(runs, reverse=True)[:_TRIED]]
+    chosen = [run for runs in by_tile.values() for run in sorted(runs, reverse=True)[: effort.thinned(job, _TRIED)]]
     return [
         track
         for track in job.map(lambda run: locate(signs, motion, job.frames.shape, run), chosen)

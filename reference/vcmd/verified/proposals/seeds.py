@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from vcmd.jit import kernel
 from vcmd.job import Job, spans
+from vcmd.verified.core import effort
 from vcmd.verified.core.motion import CELL, Motion, advect, with_camera
 from vcmd.verified.core.networks import Linear
 from vcmd.verified.core.patch_alignment import (
@@ -49,6 +50,8 @@ SEED = np.dtype(
 
 _WINDOW = 24 * CHUNK
 """Frames whose keypoints are all matched with each other. Between windows, only the strongest are."""
+_MATCHED = 60
+"""Keypoints of a busy block, of which a long video matches only the strongest part. A short one matches all."""
 _INDEXED = 10
 """Keypoints of each block that the index of the whole video keeps."""
 _PROBED = (6, 2)
@@ -203,6 +206,12 @@ def search(
 ) -> NDArray[np.void]:
     """The seeds of the whole video that have a side in the job's section."""
     scene, count = keypoints.scene_path(motion), len(job.frames)
+    is_thinned, probed_near, probed_far = effort.thinning(job) > 1, *(effort.thinned(job, one) for one in _PROBED)
+    spared = keypoints.SPARED if is_thinned else ()
+
+    def extract(chunk: range) -> Keypoints:
+        points = keypoints.extract(job.frames, chunk, motion, scene, levels, spared)
+        return points.strongest(effort.thinned(job, _MATCHED)) if is_thinned else points
 
     def seeds_of(parts: list[Keypoints], min_lag: int, probed: int, share: float) -> list[NDArray[np.void]]:
         edges = np.cumsum([0, *(len(part.places) for part in parts)]).tolist()
@@ -217,11 +226,9 @@ def search(
     for window in spans(range(count), _WINDOW):
         part = 0.45 * share * len(window) / count
         with job.phase("features"):
-            parts = job.map(
-                lambda chunk: keypoints.extract(job.frames, chunk, motion, scene, levels), spans(window, CHUNK), part
-            )
+            parts = job.map(extract, spans(window, CHUNK), part)
             if count > _WINDOW:
                 index += job.map(lambda points: points.strongest(_INDEXED), parts)
         if window.start < job.section.stop and job.section.start < window.stop:
-            found += seeds_of(parts, 0, _PROBED[0], part)
-    return np.concatenate(found + (seeds_of(index, CHUNK, _PROBED[1], 0.1 * share) if index else []))
+            found += seeds_of(parts, 0, probed_near, part)
+    return np.concatenate(found + (seeds_of(index, CHUNK, probed_far, 0.1 * share) if index else []))

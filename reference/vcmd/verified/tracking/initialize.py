@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vcmd.job import Job
+from vcmd.verified.core import effort
 from vcmd.verified.core.motion import Motion, halved, with_camera
 from vcmd.verified.core.patch_alignment import Image, fit_affine, sample
 from vcmd.verified.core.poses import Pose, at, compose, invert, square
@@ -181,7 +182,8 @@ def from_seeds(job: Job, motion: Motion, seeds: NDArray[np.void], retime: bool, 
     segments = seeds["frames"][:, 0] // _SEGMENT
     waiting = {int(segment): seeds[segments == segment] for segment in np.unique(segments)}
     tracks: list[Track] = []
-    for choices in _CHOICES:
+    rounds = _CHOICES[: effort.thinned(job, len(_CHOICES))]
+    for choices in rounds:
         batch = []
         for segment, queue in waiting.items():
             # One from each neighbourhood, or a round would be spent on a single clone.
@@ -192,7 +194,7 @@ def from_seeds(job: Job, motion: Motion, seeds: NDArray[np.void], retime: bool, 
             queue["rank"] -= _RETRY * np.isin(places, places[firsts])
             waiting[segment] = np.delete(queue, firsts)
         work = partial(from_seed, job.frames, motion, retime=retime, choices=choices)
-        for track in chain.from_iterable(job.map(work, batch, share / len(_CHOICES))):
+        for track in chain.from_iterable(job.map(work, batch, share / len(rounds))):
             tracks.append(track)
             for segment in set(np.unique(track.frames // _SEGMENT).tolist()) & waiting.keys():
                 waiting[segment] = waiting[segment][~_is_explained(track, waiting[segment])]

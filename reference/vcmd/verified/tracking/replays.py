@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vcmd.job import Job, spans
+from vcmd.verified.core import effort
 from vcmd.verified.core.motion import Motion
 from vcmd.verified.core.patch_alignment import CELL, Image, cell_matches
 from vcmd.verified.core.poses import Pose, invert
@@ -90,7 +91,7 @@ def search(job: Job, motion: Motion, seeds: NDArray[np.void], share: float) -> l
     tasks = [
         (matrix, tile, later)
         for number, tile in enumerate(tiles)
-        for later in tiles[number : number + 1 + _LATER_TILES]
+        for later in tiles[number : number + 1 + effort.thinned(job, _LATER_TILES)]
         for matrix in usual
         if any(run.start < job.section.stop and job.section.start < run.stop for run in (tile, later))
     ]
