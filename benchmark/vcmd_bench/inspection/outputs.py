@@ -1,6 +1,7 @@
 """Write a case's files, decoding only the frames that they show."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 
@@ -27,6 +28,7 @@ MAX_STILLS = 6
 """Frames that the report shows of the whole video, and of a mask that comes without clones."""
 
 _OVERVIEW_SIDE = 640  # pixels
+_PROOFS_AT_ONCE = 2  # each holds a decoder and the frames of its clip
 
 
 def write_outputs(
@@ -36,9 +38,10 @@ def write_outputs(
     shown = [match for match in (*case.findings, *case.unconfirmed) if match.number <= MAX_PLAYED]
     played = {match.id: Excerpt(case, match) for match in shown if paired_frames(match.clone)}
     overview, marked = _write_overlay(folder, case, video, list(played.values()), thumbnails, threads, progress)
-    proofs = {
-        one.id: write_proof(folder, case, one, played[one.id], video, threads) for one in shown if one.id in played
-    }
+    proved = [one for one in shown if one.id in played]
+    with ThreadPoolExecutor(min(threads, _PROOFS_AT_ONCE)) as pool:
+        made = pool.map(lambda one: write_proof(folder, case, one, played[one.id], video, threads), proved)
+        proofs = dict(zip(played, made, strict=True))
     groups = [event for event in case.events[:MAX_PLAYED] if event.places]
     template = markup.environment("vcmd_bench.inspection").get_template("findings.html")
     page = template.render(
