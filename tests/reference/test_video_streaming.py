@@ -92,7 +92,8 @@ def test_two_decoders_know_the_parameter_sets_of_each_other_s_groups(tmp_path):
     )
     later = [unit for unit in second[3:] if unit[0] & 31 not in (7, 8)]
     (path := tmp_path / "joined.h264").write_bytes(b"\0\0\1".join([*first, *second[1:3], *later]))
-    assert np.array_equal(open_video(path).read_luma(threads=2), whole := read_video(path)) and len(whole) == 128
+    whole = read_video(path)
+    assert np.array_equal(open_video(path).read_luma(threads=2), whole) and len(whole) == 128
 
 
 def test_two_decoders_refuse_just_the_damage_that_one_refuses(tmp_path):
@@ -107,7 +108,8 @@ def test_two_decoders_refuse_just_the_damage_that_one_refuses(tmp_path):
 
     for place, size, _ in packets(path):
         path.write_bytes(data[: place + size // 2] + b"\x55" * (size - size // 2) + data[place + size :])
-        assert outcome(2) == (alone := outcome(1))
+        alone = outcome(1)
+        assert outcome(2) == alone
         refused += isinstance(alone, str)
     assert refused > 8
 
