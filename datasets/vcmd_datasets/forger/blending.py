@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import cv2
@@ -34,6 +34,15 @@ class Layers:
     below: NDArray[np.uint8]
 
 
+@cache
+def _libraries() -> Any:
+    """Return the control of the BLAS libraries' threads. It knows only those that are loaded, so SciPy's is first."""
+    import scipy.linalg  # noqa: F401
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
 def _factored(matrix: Any) -> Solver:
     """Return the solver of a sparse, positive definite system."""
     from scipy import linalg, sparse
@@ -45,7 +54,8 @@ def _factored(matrix: Any) -> Solver:
         return splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).solve
     band = np.zeros((width, matrix.shape[0]), order="F")
     band[diagonal, lower.col] = lower.data
-    factor = linalg.cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
+    with _libraries().limit(limits=1):  # the blocks are so small that more threads only spin
+        factor = linalg.cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
     return partial(linalg.cho_solve_banded, (factor, True), check_finite=False)
 
 
