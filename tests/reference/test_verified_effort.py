@@ -10,7 +10,7 @@ import vcmd
 from vcmd.verified.core import effort
 
 
-@pytest.mark.parametrize(("frames", "left"), [(1, 6), (3000, 6), (3001, 3), (9000, 2), (10**6, 2)])
+@pytest.mark.parametrize(("frames", "left"), [(1, 6), (3000, 6), (3001, 3), (9000, 2), (10**6, 1)])
 def test_limits_fall_with_the_length_of_the_section(frames, left):
     job = SimpleNamespace(section=range(500, 500 + frames))
     assert (effort.thinned(job, 6), effort.thinned(job, 1)) == (left, 1)

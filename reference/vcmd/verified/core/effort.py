@@ -10,7 +10,7 @@ from vcmd.job import Job
 
 FULL_FRAMES = 3000
 """Frames up to which the search is whole. The threshold is then about three times that of a short clip."""
-_MAX_THINNING = 4
+_MAX_THINNING = 6
 
 
 def thinning(job: Job) -> int:

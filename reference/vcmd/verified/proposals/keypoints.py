@@ -31,8 +31,8 @@ T, Y, X, SCALE, VY, VX, SCENE_Y, SCENE_X = range(8)
 
 _BAND = (1.3, 2.2)
 """The two Gaussians' deviations, in pixels."""
-_SPACING = 3
-"""Pixels within which an extremum has no equal."""
+_SPACING, _THINNED_SPACING = 3, 4
+"""Pixels within which an extremum has no equal, and the same in a long video."""
 _MIN_RESPONSE = 0.05
 _MAX_ELONGATION = 14.0
 """Trace² over determinant of the Hessian: beyond it an extremum lies on an edge and slides along it."""
@@ -168,19 +168,16 @@ def _between_cuts(motion: Motion, chunk: range) -> NDArray[np.bool_]:
 
 
 def extract(
-    frames: Image, chunk: range, motion: Motion, scene: NDArray[np.float64], levels: int, spared: tuple[int, ...] = ()
+    frames: Image, chunk: range, motion: Motion, scene: NDArray[np.float64], levels: int, thinned: bool = False
 ) -> Keypoints:
     """The keypoints of at most `CHUNK` frames, at the first ``levels`` of `LEVELS`.
 
-    The frames at the ``spared`` places of a chunk are looked at only between cuts.
+    If ``thinned``, they lie further apart, and neither `SPARED` frames nor further ones between cuts are taken.
     """
     room = sum(int(frames[0].size / scale**2 / (2 * _SPACING + 1) ** 2) * 2 * len(taken) for scale, taken in LEVELS)
     out, count = Keypoints(np.empty((room, 2 * WIDTH), np.int8), np.empty((room, 8), np.float32)), 0
     fine, coarse = (cv2.getGaussianKernel(2 * round(2.5 * sigma) + 1, sigma, cv2.CV_32F) for sigma in _BAND)
-    window = np.ones((2 * _SPACING + 1,) * 2, np.uint8)
-
-    def is_taken(t: int, taken: tuple[int, ...]) -> bool:
-        return t % 8 in taken and t % CHUNK not in spared
+    window = np.ones((2 * (_THINNED_SPACING if thinned else _SPACING) + 1,) * 2, np.uint8)
 
     def found_in(t: int, scale: float) -> tuple[Image, NDArray[np.float64]]:
         image = frames[t] if scale == 1 else cv2.resize(frames[t], None, None, 1 / scale, 1 / scale)
@@ -191,13 +188,13 @@ def extract(
 
     for scale, taken in LEVELS[:levels]:
         seen = np.full((2, *(int(side / scale) // 4 + 1 for side in frames.shape[1:])), -1, np.int32)
-        chosen = [t for t in chunk if is_taken(t, taken)]
+        chosen = [t for t in chunk if t % 8 in taken and not (thinned and t % CHUNK in SPARED)]
         for times in zip(chosen[:1] + chosen, chosen, strict=False):
             count = _add_frame(*found_in(times[1], scale), filter_bank(), motion, scene, times, scale, seen, out, count)
             seen[0], seen[1] = seen[1], -1
     unseen = np.full((2, *(side // 4 + 1 for side in frames.shape[1:])), -1, np.int32)
-    for t, cells in zip(chunk, _between_cuts(motion, chunk), strict=True):
-        if not is_taken(t, LEVELS[0][1]) and cells.any():
+    for t, cells in () if thinned else zip(chunk, _between_cuts(motion, chunk), strict=True):
+        if t % 8 not in LEVELS[0][1] and cells.any():
             image, points = found_in(t, 1.0)
             points = points[cells[*(points // CELL).astype(np.intp).T]]
             count = _add_frame(image, points, filter_bank(), motion, scene, (t, t), 1.0, unseen, out, count)

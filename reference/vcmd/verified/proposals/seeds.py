@@ -207,10 +207,9 @@ def search(
     """The seeds of the whole video that have a side in the job's section."""
     scene, count = keypoints.scene_path(motion), len(job.frames)
     is_thinned, probed_near, probed_far = effort.thinning(job) > 1, *(effort.thinned(job, one) for one in _PROBED)
-    spared = keypoints.SPARED if is_thinned else ()
 
     def extract(chunk: range) -> Keypoints:
-        points = keypoints.extract(job.frames, chunk, motion, scene, levels, spared)
+        points = keypoints.extract(job.frames, chunk, motion, scene, levels, is_thinned)
         return points.strongest(effort.thinned(job, _MATCHED)) if is_thinned else points
 
     def seeds_of(parts: list[Keypoints], min_lag: int, probed: int, share: float) -> list[NDArray[np.void]]:
