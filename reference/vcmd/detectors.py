@@ -4,6 +4,8 @@ import dataclasses
 import hashlib
 import importlib
 import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -18,6 +20,7 @@ from vcmd.families import DETECTORS, FAMILIES, Family
 from vcmd.job import Job, Progress
 from vcmd.loading import Footage, Frames
 from vcmd.result import Clone, Detection, Region
+from vcmd.scope import Scope
 from vcmd.sparse import SparseFrames
 from vcmd.video import Video, open_video
 
@@ -114,10 +117,17 @@ def fingerprint(detector: str) -> str:
     """SHA-256 of the files that decide ``detector``'s output: its own packages, and the code that all share."""
     root, family = Path(__file__).parent, _family(detector)
     packages = {package for other in FAMILIES.values() for package in (other.package, *other.imports)}
-    foreign = (packages - {family.package, *family.imports}) | {"video", "families.py"}
+    foreign = (packages - {family.package, *family.imports}) | {"video", "comparison", "families.py"}
     parts = (path for path in sorted(root.iterdir()) if path.name not in foreign)
     code = hash_code(*(path for path in parts if path.is_dir() or path.suffix == ".py"))
     return hashlib.sha256(f"{family!r}{code}".encode()).hexdigest()
+
+
+def require_boxes(detector: str) -> None:
+    """Raise an `InputError` unless ``detector`` names one that can keep to a region and leave boxes out."""
+    able = [name for name, family in FAMILIES.items() if family.takes_boxes]
+    if detector not in able:
+        raise InputError(f"{detector} cannot keep to a region or leave a box out; only {', '.join(able)} can")
 
 
 def _load(source: Frames | Video, detector: str, preset: Any, job: Job) -> Footage:
@@ -135,6 +145,28 @@ def _load(source: Frames | Video, detector: str, preset: Any, job: Job) -> Foota
     job.timings.pop("reading", None)
     job.rest = 1 - share
     return footage
+
+
+def working_section(footage: Footage, section: tuple[int, int | None] | None) -> range:
+    """The working frames that a user's ``(start, stop)`` holds. An `InputError` says why if there are none."""
+    start, stop = section or (0, None)
+    stop = footage.length if stop is None else stop
+    if not 0 <= start < stop <= footage.length:
+        raise InputError(f"frames {start}:{stop} are not a section of this video's 0:{footage.length}")
+    if not (found := range(*np.searchsorted(footage.numbers, (start, stop)).tolist())):
+        raise InputError(f"frames {start}:{stop} are all damaged")
+    return found
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Make the block's errors name the file, if ``source`` is a `Video`."""
+    try:
+        yield
+    except VcmdError as error:
+        if isinstance(source, Video) and str(source.path) not in str(error):
+            raise type(error)(f"{source.path}: {error}") from None
+        raise
 
 
 def _renumbered(clone: Clone, numbers: NDArray[np.intp]) -> Clone:
@@ -182,6 +214,8 @@ def detect(
     seed: int = 0,
     *,
     section: tuple[int, int | None] | None = None,
+    region: Sequence[int] | None = None,
+    exclude: Iterable[Sequence[int]] = (),
     threads: int | None = None,
     memory: int | str | None = None,
     progress: Progress | None = None,
@@ -201,6 +235,12 @@ def detect(
         One seed gives one result, on any number of threads.
     section
         ``(start, stop)``: look only for these frames' matches, anywhere in the video. A ``stop`` of None is the end.
+    region
+        ``(top, left, bottom, right)`` in pixels of the upright frame, with ``bottom`` and ``right`` excluded: look only
+        for this box's matches, anywhere in the video, and look harder. The threshold is that of a video with as many
+        pixels as the box has in the ``section``. Only `verified` takes it.
+    exclude
+        Boxes of the same form in which nothing is looked for or marked. Only `verified` takes them.
     threads
         By default ``$NUMBA_NUM_THREADS``, or else every core that the process may use.
     memory
@@ -221,7 +261,7 @@ def detect(
     Raises
     ------
     InputError
-        If the video cannot be read, or if the detector, a parameter or the section is not valid.
+        If the video cannot be read, or if the detector, a parameter, the section or a box is not valid.
     ResourceError
         If the search does not fit in the memory budget.
 
@@ -237,28 +277,22 @@ def detect(
     >>> [round(step) for step in found.clones[0].offset]
     [4, 4, 84]
     """
-    preset = _preset(detector, overrides)
+    preset, exclude = _preset(detector, overrides), tuple(exclude)
+    if region is not None or exclude:
+        require_boxes(detector)
     threads, budget = resources.thread_count(threads), resources.memory_budget(memory)
     source = open_video(frames, memory=budget) if isinstance(frames, str | os.PathLike) else frames
     job = Job(np.zeros((0, 0, 0), np.uint8), int(seed) % 2**63, range(0), threads, budget, progress)
     job.unconfirmed = unconfirmed
     try:
-        with resources.single_threaded_libraries():
-            footage = _load(source if isinstance(source, Video) else np.asarray(source), detector, preset, job)
-            start, stop = section or (0, None)
-            stop = footage.length if stop is None else stop
-            job.frames, job.footage = footage.frames, footage
-            job.section = range(*np.searchsorted(footage.numbers, (start, stop)).tolist())
-            if not 0 <= start < stop <= footage.length:
-                raise InputError(f"frames {start}:{stop} are not a section of this video's 0:{footage.length}")
-            if not job.section:
-                raise InputError(f"frames {start}:{stop} are all damaged")
+        with naming(source), resources.single_threaded_libraries():
+            given = source if isinstance(source, Video) else np.asarray(source)
+            scope = Scope.of(region, exclude, loading.shape_of(given)[1:])
+            footage = _load(given, detector, preset, job)
+            job.scope = dataclasses.replace(scope, to_video=footage.view.to_video)
+            job.frames, job.footage, job.section = footage.frames, footage, working_section(footage, section)
             found: Detection = _module(detector, "pipeline").run(job, preset)
             found = _for_source(job, found)
-    except VcmdError as error:
-        if isinstance(source, Video) and str(source.path) not in str(error):
-            raise type(error)(f"{source.path}: {error}") from None
-        raise
     finally:
         job.close()
     job.rest = 1.0

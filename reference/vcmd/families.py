@@ -14,11 +14,14 @@ class Family(NamedTuple):
         Whether it searches frames shrunk by its ``pipeline.reduction(shape, parameters)``, or else the whole video.
     imports
         The other packages that it is built on. A package counts in the fingerprints of the families that name it.
+    takes_boxes
+        Whether it honours `vcmd.job.Job.scope`.
     """
 
     package: str
     streams: bool = False
     imports: tuple[str, ...] = ()
+    takes_boxes: bool = False
 
 
 _REFERENCE = {
@@ -27,7 +30,7 @@ _REFERENCE = {
     "fast-2d": Family("paper"),
     "fast-3d": Family("paper"),
     "bestagini": Family("bestagini"),
-    "verified": Family("verified", streams=True),
+    "verified": Family("verified", streams=True, takes_boxes=True),
 }
 _PUBLISHED = {
     "cozzolino": Family("cozzolino", imports=("paper",)),

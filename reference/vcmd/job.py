@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from vcmd.loading import Footage, whole
 from vcmd.pool import Pool
+from vcmd.scope import Scope
 
 Progress = Callable[[str, float], None]
 """Called with the current phase and the share of the whole run that is done, 0..1."""
@@ -43,6 +44,8 @@ class Job:
         The share of the progress that is left for the detector, once the video is read.
     unconfirmed
         How many candidates under the threshold are asked for, as `vcmd.Detection.unconfirmed`.
+    scope
+        The boxes that narrow the search. Its methods take points of the working frames.
     """
 
     frames: NDArray[np.uint8]
@@ -55,6 +58,7 @@ class Job:
     timings: dict[str, float] = field(default_factory=dict)
     rest: float = 1.0
     unconfirmed: int = 0
+    scope: Scope = field(default_factory=Scope)
     _phase: str = ""
     _done: float = 0.0
     _pool: Pool | None = field(default=None, init=False)

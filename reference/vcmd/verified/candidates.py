@@ -4,6 +4,7 @@ from functools import partial
 
 from vcmd.job import Job
 from vcmd.scratch import Scratch
+from vcmd.verified import narrowing
 from vcmd.verified.core import motion as motions
 from vcmd.verified.core.motion import Motion
 from vcmd.verified.core.networks import Linear
@@ -16,18 +17,32 @@ from vcmd.verified.verification.meanings import MEANINGS
 
 MIN_STEPS = 3
 """Frames that a clone must last."""
+_REGION_TABLES = 2  # times as many hash tables, when only the matches of one box are wanted
+_SIGN_CELL = 2 * motions.CELL  # pixels: the side of a cell of `lag_correlation.Signs`
+
+
+def _for_cuts(job: Job, motion: Motion) -> Motion:
+    """Return the motion without its jumps in excluded cells, which would crowd out those elsewhere."""
+    if not job.scope.excluded:
+        return motion
+    allowed = job.scope.allows(narrowing.cell_points(motion.jump.shape[1:], motions.CELL)).all(axis=-1)
+    return motion._replace(jump=motion.jump * allowed)
 
 
 def _without_keypoints(job: Job, motion: Motion, scratch: Scratch, parameters: Parameters) -> list[Track]:
     tracks: list[Track] = []
-    intervals = cuts.search(job, motion, 0.01) if parameters.cuts else []
+    intervals = cuts.search(job, _for_cuts(job, motion), 0.01) if parameters.cuts else []
     if parameters.repeats:
-        tracks += lag_correlation.search(job, motion, lag_correlation.signs_of(job, scratch, 0.02), 0.05)
+        signs = lag_correlation.signs_of(job, scratch, 0.02)
+        if job.scope.is_narrowed:  # the few lags that are followed up are then those of the wanted cells
+            points = narrowing.cell_points(signs.shape[:2], _SIGN_CELL)
+            signs[~(job.scope.wants(points).any(axis=-1) & job.scope.allows(points).all(axis=-1))] = 0
+        tracks += lag_correlation.search(job, motion, signs, 0.05)
     return [*tracks, *filter(None, job.map(partial(initialize.from_interval, job.frames, motion), intervals, 0.05))]
 
 
 def propose(job: Job, parameters: Parameters, ranking: Linear) -> tuple[Motion, list[Track]]:
-    """Return the video's motion, and every track that has a side in the job's section.
+    """Return the video's motion, and every track that has a side in the job's section and scope.
 
     Parameters
     ----------
@@ -38,7 +53,8 @@ def propose(job: Job, parameters: Parameters, ranking: Linear) -> tuple[Motion, 
     scratch = Scratch(job.budget, job.resident, planned)
     with job.phase("features"):
         motion = motions.estimate(job, scratch, 0.09)
-    tables = parameters.upright_tables, parameters.invariant_tables
+    effort = _REGION_TABLES if job.scope.region else 1
+    tables = effort * parameters.upright_tables, effort * parameters.invariant_tables
     with job.meanwhile(partial(_without_keypoints, job, motion, scratch, parameters)) as others:
         found = seeds.search(job, motion, ranking, parameters.levels, tables, 0.4)
         with job.phase("matching"):
@@ -46,10 +62,7 @@ def propose(job: Job, parameters: Parameters, ranking: Linear) -> tuple[Motion, 
             tracks += replays.search(job, motion, found, 0.03) if parameters.repeats else []
             tracks = [track for track in tracks + others() if len(track) >= MIN_STEPS]
             tracks = merge.merged(tracks, 2 * initialize.MAX_STEPS)
-    section = job.section
-    return motion, [
-        track for track in tracks if ((section.start <= track.frames) & (track.frames < section.stop)).any()
-    ]
+    return motion, [track for track in tracks if narrowing.is_wanted(job, track)]
 
 
 def measure(job: Job, motion: Motion, tracks: list[Track]) -> list[Candidate]:

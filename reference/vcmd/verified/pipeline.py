@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from vcmd.job import Job
 from vcmd.result import Clone, Detection, Searched
 from vcmd.sparse import SparseFrames
-from vcmd.verified import candidates, weights
+from vcmd.verified import candidates, narrowing, weights
 from vcmd.verified.core.motion import Motion
 from vcmd.verified.core.regions import MIN_RADIUS
 from vcmd.verified.core.types import Candidate, Finding
@@ -30,7 +30,7 @@ def with_scores(found: list[Candidate], scores: NDArray[np.float64]) -> list[Fin
 def judge(job: Job, found: list[Candidate], fitted: Weights) -> list[Finding]:
     """Return every candidate with its scores."""
     logits = fitted.classifier.predict([candidate.measurements for candidate in found])
-    return with_scores(found, fitted.calibration.score(logits, job.frames[0].size * len(job.section) / 1e6))
+    return with_scores(found, fitted.calibration.score(logits, narrowing.searched_megapixels(job)))
 
 
 def _completed(job: Job, motion: Motion, fitted: Weights, finding: Finding) -> Finding:
@@ -56,7 +56,7 @@ def report(job: Job, motion: Motion, findings: list[Finding], fitted: Weights, p
             slices = whole_frames.slices(job.frames, finding.track)
         else:
             slices = outline.outline(job, motion, finding.track, fitted.pixels, _PASSES if parameters.fit_edge else 1)
-        sides = [painting.patches(job, slices, side) for side in range(2)]
+        sides = [narrowing.without_excluded(job.scope, painting.patches(job, slices, side)) for side in range(2)]
         regions = [region for side in sides if (region := clones.region_of(side))]
         if len(regions) < 2 or all(painting.is_marked(side, mask) for side in sides):
             continue

@@ -53,6 +53,8 @@ _INDEXED = 10
 """Keypoints of each block that the index of the whole video keeps."""
 _PROBED = (6, 2)
 """Matches of each block whose pixels are compared: from within its window, and from the index."""
+_REGION_EFFORT = 4
+"""Times as many are compared when only the matches of one box are wanted."""
 _PROBE_SIDE = 24
 _NEIGHBOURS = 24.0
 """Pixels within which other matches speak for a probe."""
@@ -174,13 +176,14 @@ def _grow_seeds(frames: Image, probes: NDArray[np.void], limit: int) -> int:
     return count
 
 
-def _from_matches(
+def from_matches(
     job: Job, motion: Motion, ranking: Linear, points: Keypoints, matches: hashing.Matches, probed: int, rows: range
 ) -> NDArray[np.void]:
     """The seeds of one chunk, whose keypoints are ``rows``."""
     near = np.arange(rows.start, rows.stop)
-    times = points.places[near, T], points.places[matches.partners[near], T]
-    wanted = np.any([(job.section.start <= t) & (t < job.section.stop) for t in times], axis=0)
+    sides = points.places[np.stack([near, matches.partners[near]])]
+    in_section = (job.section.start <= sides[..., T]) & (sides[..., T] < job.section.stop)
+    wanted = (in_section & job.scope.wants(sides[..., Y : X + 1])).any(axis=0)
     matched = near[wanted & (matches.distances[near] < hashing.MAX_DISTANCE)]
     near = points.best_of_blocks(matches.distances, matched, probed)
     pairs = np.column_stack([near, matches.partners[near]])
@@ -205,13 +208,16 @@ def search(
     scene, count = keypoints.scene_path(motion), len(job.frames)
 
     def seeds_of(parts: list[Keypoints], min_lag: int, probed: int, share: float) -> list[NDArray[np.void]]:
+        if job.scope.excluded:
+            parts[:] = [part.take(np.flatnonzero(job.scope.allows(part.places[:, Y : X + 1]))) for part in parts]
+        probed *= _REGION_EFFORT if job.scope.region else 1
         edges = np.cumsum([0, *(len(part.places) for part in parts)]).tolist()
         points = keypoints.joined(parts)
         parts.clear()
         with job.phase("matching"):
             matches = hashing.match(job, points, motion, tables, min_lag, share / 2)
             chunks = map(range, edges, edges[1:])
-            return job.map(partial(_from_matches, job, motion, ranking, points, matches, probed), chunks, share / 2)
+            return job.map(partial(from_matches, job, motion, ranking, points, matches, probed), chunks, share / 2)
 
     found, index = [], []
     for window in spans(range(count), _WINDOW):
