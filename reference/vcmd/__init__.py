@@ -1,6 +1,8 @@
 """Video copy-move forgery detectors, and the video reading that they need."""
 
 from vcmd._version import __version__
+from vcmd.comparison.api import compare_videos
+from vcmd.comparison.result import Comparison, Difference
 from vcmd.detectors import detect, parameters
 from vcmd.errors import InputError, ResourceError, VcmdError
 from vcmd.families import DETECTORS, REFERENCE_DETECTORS
@@ -12,7 +14,9 @@ __all__ = [
     "DETECTORS",
     "REFERENCE_DETECTORS",
     "Clone",
+    "Comparison",
     "Detection",
+    "Difference",
     "InputError",
     "Region",
     "ResourceError",
@@ -21,6 +25,7 @@ __all__ = [
     "VcmdError",
     "Video",
     "__version__",
+    "compare_videos",
     "detect",
     "open_video",
     "parameters",
