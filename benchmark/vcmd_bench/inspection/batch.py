@@ -11,7 +11,7 @@ from urllib.parse import quote
 from tabulate import tabulate
 
 import vcmd
-from vcmd_bench.inspection import folder, wording
+from vcmd_bench.inspection import comparison_wording, folder, wording
 from vcmd_bench.inspection.case import Case, to_json
 from vcmd_bench.inspection.discovery import Found
 from vcmd_bench.inspection.examination import Settings, examine, printable
@@ -50,6 +50,7 @@ class Row:
     report: str = ""
     unconfirmed: int | None = None
     verdict: str = dataclasses.field(init=False)
+    against: str = ""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "verdict", VERDICTS[self.status])
@@ -92,7 +93,11 @@ def check_all(found: Found, out: Path, settings: Settings) -> list[Row]:
 
 
 def _announce(case: Case) -> None:
-    for line in (wording.verdict(case), *(f"Notice: {notice}" for notice in case.notices)):
+    for line in (
+        wording.verdict(case),
+        *map(comparison_wording.verdict, case.against),
+        *(f"Notice: {notice}" for notice in case.notices),
+    ):
         say(f"  {line}")
 
 
@@ -112,6 +117,9 @@ def _row(name: str, case: Case, report: str) -> Row:
         notices=" ".join(case.notices),
         report=report,
         unconfirmed=len(case.unconfirmed),
+        against=" ".join(
+            f"{comparison_wording.verdict(one)}. {comparison_wording.lead(case, one)}" for one in case.against
+        ),
     )
 
 

@@ -13,8 +13,10 @@ import pydantic_core
 from numpy.typing import NDArray
 
 import vcmd
+from vcmd.scope import Box
 from vcmd.video import Compression
 from vcmd.video.source import spans
+from vcmd_bench.inspection.compared import Compared
 from vcmd_bench.inspection.events import Event
 
 FORMAT = "vcmd-findings"
@@ -52,6 +54,8 @@ class Case:
         Each frame's time in seconds after the first.
     section
         ``(start, stop)`` if only those frames' matches were looked for.
+    region, excluded
+        The box whose matches were looked for, and the boxes that were left out.
     meanings
         What each name in a clone's evidence means.
     notices, damaged, compression, pixel_aspect
@@ -60,6 +64,8 @@ class Case:
         Those of the ``parameters`` that no longer act.
     events
         The findings, grouped into loops, freezes and copies of one source.
+    against
+        Its comparisons with other files.
     """
 
     name: str
@@ -85,6 +91,9 @@ class Case:
     section: tuple[int, int] | None
     detection: vcmd.Detection
     events: tuple[Event, ...]
+    region: Box | None = None
+    excluded: tuple[Box, ...] = ()
+    against: tuple[Compared, ...] = ()
 
     @cached_property
     def findings(self) -> list[Match]:
@@ -140,10 +149,14 @@ def timecode(seconds: float) -> str:
     return f"{minutes // 60:02}:{minutes % 60:02}:{milliseconds / 1000:06.3f}"
 
 
-def _clone_record(case: Case, clone: vcmd.Clone) -> dict[str, Any]:
-    record = dataclasses.asdict(clone)
-    for side, region in (("first", clone.first), ("second", clone.second)):
-        seconds = case.seconds(region)
+def _pair_record(case: Case, pair: vcmd.Clone | vcmd.Difference, other: Compared | None = None) -> dict[str, Any]:
+    """Its fields, and the times of both regions. The second lies in the ``other`` file, if there is one."""
+    record = dataclasses.asdict(pair)
+    for side, video, (start, stop) in (
+        ("first", case, pair.first.frames),
+        ("second", other or case, pair.second.frames),
+    ):
+        seconds = video.time(start), video.time(max(start, stop - 1))
         record[side] |= {"seconds": seconds, "timecodes": [timecode(time) for time in seconds]}
     return record
 
@@ -156,6 +169,18 @@ def _event_record(event: Event) -> dict[str, Any]:
         "period": event.repeat and event.repeat.period,
         "places": [place.region for place in event.places],
         "live": event.live,
+    }
+
+
+def _comparison_record(case: Case, other: Compared) -> dict[str, Any]:
+    frames, rows, columns = other.video.shape
+    video = {"name": other.name, "sha256": other.sha256, "bytes": other.size, "frames": frames, "rows": rows}
+    found = {name: [_pair_record(case, one, other) for one in listed] for name, listed in vars(other.found).items()}
+    return {
+        "video": video | {"columns": columns, "fps": other.video.fps, "seconds": other.duration},
+        "notices": other.video.notices,
+        "matched": bool(other.found.spans),
+        **found,
     }
 
 
@@ -173,9 +198,10 @@ def result_json(case: Case, files: dict[str, str]) -> bytes:
         "searched": case.detection.searched,
         "notices": case.notices,
         "damaged": spans(case.damaged),
-        "clones": [_clone_record(case, clone) for clone in case.detection.clones],
-        "unconfirmed": [_clone_record(case, match.clone) for match in case.unconfirmed],
+        "clones": [_pair_record(case, clone) for clone in case.detection.clones],
+        "unconfirmed": [_pair_record(case, match.clone) for match in case.unconfirmed],
         "events": [_event_record(event) for event in case.events],
+        "against": [_comparison_record(case, other) for other in case.against],
         "video": {
             "name": case.name,
             "sha256": case.sha256,
@@ -195,6 +221,8 @@ def result_json(case: Case, files: dict[str, str]) -> bytes:
         "parameters": case.parameters,
         "seed": case.seed,
         "section": case.section,
+        "region": case.region,
+        "exclude": case.excluded,
         "stream": case.stream,
         "salvage": case.salvage,
         "timings": case.detection.timings,

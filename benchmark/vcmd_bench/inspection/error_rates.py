@@ -49,7 +49,7 @@ def error_rates(case: Case) -> list[tuple[str, str]]:
     limits = "Other footage, and other kinds of forgery, may be missed more often."
     if (fitted_on := history.fitted_on(case.detector, case.detector_version)) != history.UNKNOWN:
         limits = f"It was fitted on: {fitted_on}. {limits}"
-    if case.section or set(changed) - {"threshold"}:
+    if case.section or case.region or case.excluded or set(changed) - {"threshold"}:
         limits = f"Those tests searched whole videos at the default settings, unlike this check. {limits}"
     rows = []
     if missed := _counts(records, True, threshold):

@@ -11,9 +11,11 @@ from typing import TYPE_CHECKING, Any
 
 import vcmd
 from vcmd import Clone, Detection, InputError, SparseFrames, Video, resources, warmup
+from vcmd.scope import Box, Scope
 from vcmd.video.opening import RAW_SUFFIXES
 from vcmd_bench.inspection import folder, thumbnails
 from vcmd_bench.inspection.case import Case
+from vcmd_bench.inspection.compared import Compared
 from vcmd_bench.inspection.events import find_events
 from vcmd_bench.inspection.outputs import write_outputs
 from vcmd_bench.progress import progress, say
@@ -42,6 +44,9 @@ class Settings:
     size: str | None
     stream: int | None
     salvage: bool
+    region: Box | None = None
+    excluded: tuple[Box, ...] = ()
+    against: tuple[Video, ...] = ()
 
     def among_others(self, path: Path) -> "Settings":
         """For one of several videos, of which only the raw ones take a size."""
@@ -58,19 +63,40 @@ def examine(path: Path, out: Path, settings: Settings, announce: Callable[[Case]
     video = vcmd.open_video(
         path, size=settings.size, stream=settings.stream, salvage=settings.salvage, memory=settings.budget
     )
+    with vcmd.detectors.naming(video):
+        Scope.of(settings.region, settings.excluded, video.estimated_shape[1:])
+    for other in settings.against:
+        folder.check_folder(out, other.path)
     with folder.staged(out, path) as stage, tempfile.TemporaryFile(dir=stage) as spool:
         kept = thumbnails.Thumbnails(video, spool) if thumbnails.is_long(video) else None
+        against = tuple(_compare(video, other, settings) for other in settings.against)
         try:
             detection = _run_builtin(video, settings) if settings.plugin is None else _run_plugin(video, settings)
         except vcmd.VcmdError as error:
             raise error if str(path) in str(error) else type(error)(f"{path}: {error}") from None
         vars(video).pop("luma", None)
         with resources.single_threaded_libraries():
-            case = _case(video, settings, detection)
+            case = _case(video, settings, detection, against)
         announce(case)
         with progress("Writing") as report, resources.single_threaded_libraries():
             write_outputs(stage, case, video, kept, settings.threads, report)
     return case
+
+
+def _compare(video: Video, other: Video, settings: Settings) -> Compared:
+    warmup.prepare("verified", lambda: say(COMPILING))
+    with progress("Comparing") as report:
+        found = vcmd.compare_videos(
+            video,
+            other,
+            section=settings.section,
+            region=settings.region,
+            exclude=settings.excluded,
+            threads=settings.threads,
+            memory=settings.budget,
+            progress=report,
+        )
+    return Compared(printable(other.path.absolute().name), sha256(other.path), _size(other.path), other, found)
 
 
 def _run_builtin(video: Video, settings: Settings) -> Detection:
@@ -84,6 +110,8 @@ def _run_builtin(video: Video, settings: Settings) -> Detection:
             settings.detector,
             settings.seed,
             section=settings.section,
+            region=settings.region,
+            exclude=settings.excluded,
             threads=settings.threads,
             memory=settings.budget,
             progress=report,
@@ -134,7 +162,7 @@ def _size(path: Path) -> int:
     return sum(file.stat().st_size for file in (inner if path.is_dir() else [path]) if file.is_file())
 
 
-def _case(video: Video, settings: Settings, detection: Detection) -> Case:
+def _case(video: Video, settings: Settings, detection: Detection, against: tuple[Compared, ...]) -> Case:
     name, plugin, section = settings.detector, settings.plugin, settings.section
     return Case(
         name=printable(video.path.absolute().name),
@@ -158,6 +186,9 @@ def _case(video: Video, settings: Settings, detection: Detection) -> Case:
         retired=() if plugin else vcmd.detectors.retired_parameters(name),
         seed=settings.seed,
         section=section and (section[0], section[1] or video.shape[0]),
+        region=settings.region,
+        excluded=settings.excluded,
+        against=against,
         detection=detection,
         events=find_events(video, detection.clones if detection.detected else (), settings.threads),
     )

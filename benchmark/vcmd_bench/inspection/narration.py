@@ -82,7 +82,8 @@ def _share(case: Case, box: Box) -> float:
     return area(box) / (case.shape[1] * case.shape[2])
 
 
-def _subject(case: Case, box: Box) -> str:
+def patch(case: Case, box: Box) -> str:
+    """A box as the subject of a sentence."""
     if _share(case, box) >= MOST:
         return "The whole picture" if _share(case, box) >= _WHOLE else "Most of the picture"
     return f"A patch of {box[3] - box[1]}×{box[2] - box[0]} pixels {_near(case, box)}"
@@ -102,7 +103,7 @@ def _stretch(case: Case, start: int, stop: int, box: Box) -> tuple[str, str]:
         lasting = counted(stop - start, "frame")
     if _share(case, box) >= _WHOLE:
         return f"The {lasting} from {begin}", "" if lasting.endswith("s") else "s"
-    return f"{_subject(case, box)}, as seen for {lasting} from {begin},", "s"
+    return f"{patch(case, box)}, as seen for {lasting} from {begin},", "s"
 
 
 def _loop(case: Case, repeat: Repeat, box: Box) -> str:
@@ -116,7 +117,7 @@ def _loop(case: Case, repeat: Repeat, box: Box) -> str:
 
 def _freeze(case: Case, repeat: Repeat, box: Box) -> str:
     lasting = _lasting(case, repeat.start, repeat.stop)
-    return f"{_subject(case, box)} freezes at {clock(case.time(repeat.start))} for {lasting}"
+    return f"{patch(case, box)} freezes at {clock(case.time(repeat.start))} for {lasting}"
 
 
 def _pair(case: Case, clone: Clone) -> str:
@@ -127,7 +128,7 @@ def _pair(case: Case, clone: Clone) -> str:
         how.insert(0, where)
     if clone.speed == 0:
         lasting = _lasting(case, *clone.second.frames)
-        said = f"{_subject(case, box)}, as seen at {first}, is held still for {lasting} from {second}"
+        said = f"{patch(case, box)}, as seen at {first}, is held still for {lasting} from {second}"
     else:
         subject, ending = _stretch(case, *clone.first.frames, box)
         when = "at the same time" if first == second else f"at {second}"

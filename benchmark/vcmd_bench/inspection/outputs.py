@@ -11,7 +11,18 @@ from vcmd.job import Progress
 from vcmd.video.ahead import read_ahead
 from vcmd.video.pixels import ArrayFrame, Pixels
 from vcmd.video.source import spans
-from vcmd_bench.inspection import excerpts, lag_plot, narration, overlay, quantities, stills, timeline, wording
+from vcmd_bench.inspection import (
+    comparison_stills,
+    comparison_wording,
+    excerpts,
+    lag_plot,
+    narration,
+    overlay,
+    quantities,
+    stills,
+    timeline,
+    wording,
+)
 from vcmd_bench.inspection.alignment import paired_frames
 from vcmd_bench.inspection.case import Case, result_json
 from vcmd_bench.inspection.excerpts import Excerpt
@@ -46,6 +57,8 @@ def write_outputs(
         excerpts=played,
         proofs=proofs,
         groups={event.numbers: stills.group_stills(case, event, video, threads) for event in groups},
+        comparisons=[comparison_stills.section(case, other, video, threads) for other in case.against],
+        comparing=comparison_wording,
         overview=overview,
         stills=marked,
         reduced=thumbnails,
@@ -101,7 +114,8 @@ def _write_overlay(
                     marked.append(stills.still(case, number, picture))
                 picture = ArrayFrame(picture).rgb(shrink)
             if number in in_overview:
-                overview.append(stills.plain_still(case, number, picture, _OVERVIEW_SIDE))
+                boxed = overlay.draw_scope(case, picture.copy(), shrink)
+                overview.append(stills.plain_still(case, number, boxed, _OVERVIEW_SIDE))
             if number in shown:
                 yield picture
 

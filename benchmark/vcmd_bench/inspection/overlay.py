@@ -21,6 +21,7 @@ MAX_DETAILED = 1800
 
 _TINT, _OPACITY = (255, 0, 160), 0.35
 _TINTING = np.column_stack([(1 - _OPACITY) * np.eye(3), _OPACITY * np.array(_TINT)])
+_WHITE = 255, 255, 255
 _FONT = cv2.FONT_HERSHEY_SIMPLEX
 
 
@@ -40,6 +41,15 @@ def draw_label(frame: Pixels, text: str, row: int, column: int, colour: Colour) 
     cv2.putText(frame, text, (left + 1, top + height + 1), _FONT, size, (0, 0, 0), 1, cv2.LINE_AA)
 
 
+def draw_scope(case: Case, frame: Pixels, shrink: int = 1) -> Pixels:
+    """Box and label, in place, the region that was asked about and the boxes that were left out. Return the frame."""
+    for label, boxes in (("left out", case.excluded), ("asked about", [case.region] if case.region else [])):
+        for box in boxes:
+            draw_box(frame, box, _WHITE, shrink)
+            draw_label(frame, label, box[0] // shrink, box[1] // shrink, _WHITE)
+    return frame
+
+
 def tinted(case: Case, index: int, frame: Pixels, shrink: int = 1) -> Pixels:
     """A copy of RGB frame number ``index``, which is ``shrink`` times smaller than the video, with the mask tinted."""
     marked = frame.copy()
@@ -54,7 +64,7 @@ def tinted(case: Case, index: int, frame: Pixels, shrink: int = 1) -> Pixels:
 
 def annotate(case: Case, index: int, frame: Pixels, shrink: int = 1) -> Pixels:
     """`tinted`, with the clones boxed and the frame's number and time."""
-    marked = tinted(case, index, frame, shrink)
+    marked = draw_scope(case, tinted(case, index, frame, shrink), shrink)
     # Weakest first, so that the strongest is drawn on top.
     for number, clone in reversed(list(enumerate(case.detection.clones[:MAX_BOXED], 1))):
         for letter, region, colour in zip("AB", (clone.first, clone.second), SIDE_COLOURS, strict=True):
@@ -62,7 +72,7 @@ def annotate(case: Case, index: int, frame: Pixels, shrink: int = 1) -> Pixels:
                 draw_box(marked, region.box, colour, shrink)
                 draw_label(marked, f"{number}{letter}", region.box[0] // shrink, region.box[1] // shrink, colour)
     label = f"{index}  {timecode(case.timestamps[index])}" + "  damaged" * case.is_damaged(index)
-    draw_label(marked, label, len(marked), 0, (255, 255, 255))
+    draw_label(marked, label, len(marked), 0, _WHITE)
     return marked
 
 

@@ -35,6 +35,12 @@ def stated(value: float) -> str:
     return f"{value:,.15g}"
 
 
+def extent_of(box: tuple[int, int, int, int]) -> str:
+    """The rows and columns of ``(top, left, bottom, right)``."""
+    top, left, bottom, right = box
+    return f"rows {top}–{bottom - 1}, columns {left}–{right - 1}"
+
+
 def file_size(size: int) -> str:
     """``size`` bytes, exactly, and in a larger unit if one fits."""
     units = [(unit, size / 1000**power) for power, unit in enumerate(("kB", "MB", "GB"), 1) if size >= 1000**power]

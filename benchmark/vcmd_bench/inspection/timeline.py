@@ -1,10 +1,11 @@
 """The report's timeline: where in the video each finding, and each damaged or marked frame, lies."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from vcmd.video.source import spans
 from vcmd_bench.inspection.case import Case
+from vcmd_bench.inspection.compared import Compared
 from vcmd_bench.inspection.quantities import clock
 from vcmd_bench.inspection.repeats import Repeat
 
@@ -24,6 +25,7 @@ class Bar:
     left: float
     width: float
     title: str
+    label: str = ""
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Row:
     target: str = ""
 
 
-def _bar(case: Case, kind: str, start: int, stop: int, name: str = "") -> Bar:
+def _bar(case: Case | Compared, kind: str, start: int, stop: int, name: str = "") -> Bar:
     begin, end = case.time(start), case.time(stop)
     title = f"{name}frames {start}–{stop - 1}, from {clock(begin)}"
     return Bar(kind, round(100 * begin / case.duration, 3), round(100 * (end - begin) / case.duration, 3), title)
@@ -73,6 +75,22 @@ def rows(case: Case) -> list[Row]:
     if case.damaged:
         found.append(Row("Damaged", _bars(case, "damaged", case.damaged)))
     return found
+
+
+def comparison_rows(case: Case, compared: Compared) -> list[Row]:
+    """A line for the video and one for the other file, each with its side of the spans and differences."""
+    found, lines = compared.found, []
+    for side, video, label in (("first", case, "This video"), ("second", compared, "The other file")):
+        bars = [_bar(video, "plain", *getattr(one, side).frames, "Same scene: ") for one in found.same_scene]
+        for number, span in enumerate(found.spans, 1):
+            bar = _bar(video, "shared", *getattr(span, side).frames, f"Span {number}: ")
+            bars.append(replace(bar, label=str(number)))
+        for kind, style, name in ((f"only_{side}", "marked", "Only here: "), ("changed", "changed", "Changed: ")):
+            bars += [
+                _bar(video, style, *getattr(one, side).frames, name) for one in found.differences if one.kind == kind
+            ]
+        lines.append(Row(label, bars))
+    return lines
 
 
 def ticks(case: Case) -> list[tuple[float, str]]:

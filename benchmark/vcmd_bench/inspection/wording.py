@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from vcmd import Clone, Region
 from vcmd.video import Compression
 from vcmd.video.source import counted, listed
-from vcmd_bench.inspection import narration
+from vcmd_bench.inspection import comparison_wording, narration
 from vcmd_bench.inspection.case import Case, Match, timecode
 from vcmd_bench.inspection.error_rates import error_rates
-from vcmd_bench.inspection.quantities import clock, rounded, stated
+from vcmd_bench.inspection.quantities import clock, extent_of, rounded, stated
 from vcmd_bench.reporting.markup import plain
 
 MAX_PRINTED = 10
@@ -28,6 +28,12 @@ UNCONFIRMED_MEANS = (
     "These are the closest matches that stayed under the threshold. They are not findings: untouched videos have them "
     "too. But a forgery that the detector misses can be among them, so look at each."
 )
+REGION_MEANS = (
+    "The search tried more matches for this box than it does for a whole frame, and judged them as in a video of only "
+    "that many pixels, so the same match can score higher here. That is fair only if you chose the box beforehand, for "
+    "another reason. If you tried several boxes, or took this one from an unconfirmed match, go by the score of a "
+    "whole search. The rest of the frame was not checked against itself."
+)
 
 _LOSSLESS = {"rawvideo", "ffv1", "ffvhuff", "huffyuv", "utvideo", "qtrle", "v210", "apng", "png", "bmp", "npy"}
 _LOSSLESS |= {"tif", "tiff", "pgm", "ppm", "pbm"}
@@ -44,9 +50,11 @@ _CONSEQUENCES = {
 
 
 def verdict(case: Case) -> str:
-    """Whether the video is flagged, and over which frames."""
+    """Whether the video is flagged, and for which part of it."""
     outcome = "Copy-move suspected" if case.detection.detected else "No copy-move found"
-    return outcome + (f" for frames {case.section[0]}–{case.section[1] - 1}" if case.section else "")
+    parts = ["the chosen box"] * bool(case.region)
+    parts += [f"frames {case.section[0]}–{case.section[1] - 1}"] if case.section else []
+    return outcome + f" for {' in '.join(parts)}" * bool(parts)
 
 
 def strength(case: Case) -> str:
@@ -57,7 +65,14 @@ def strength(case: Case) -> str:
     else:
         score, threshold = rounded(detection.score, detection.threshold), stated(detection.threshold)
         said = f"Score {score}, against a threshold of {threshold} for flagging a video."
-    return f"{said} {detection.rarity}" if detection.rarity else said
+    whole = "Those were searched whole, unlike this box." * bool(case.region and detection.rarity)
+    return " ".join(filter(None, (said, detection.rarity, whole)))
+
+
+def silence(case: Case) -> str:
+    """What the search of a video that is not flagged did not find."""
+    nothing = "no part of this video that was copied to another place or time in it"
+    return f"The search found {'no copy to or from that box' if case.region else nothing}. It has limits, given below."
 
 
 def lead(case: Case) -> str:
@@ -94,6 +109,11 @@ def searched(case: Case) -> list[tuple[str, str]]:
     else:
         extent = f"All {extent}" if frames > 1 else "The one frame"
     facts = [("Frames", extent + f", except {len(case.damaged):,} damaged" * bool(case.damaged) + ".")]
+    if case.region:
+        facts.append(("Box", f"Only matches of {extent_of(case.region)}. {REGION_MEANS}"))
+    if case.excluded:
+        boxes = "; ".join(map(extent_of, case.excluded))
+        facts.append(("Left out", f"Nothing was looked for or marked in {boxes}. A copy to or from there is missed."))
     if limits is not None:
         size = f"{limits.columns}×{limits.rows}"
         reduced = f"{size}, reduced from {columns}×{rows}. --resolution {min(rows, columns)} searches at the full size."
@@ -123,9 +143,9 @@ def side_names(match: Match) -> tuple[str, str]:
 
 
 def _place(case: Case, region: Region) -> str:
-    (start, stop), (top, left, bottom, right) = region.frames, region.box
+    start, stop = region.frames
     times = " to ".join(map(timecode, case.seconds(region)))
-    return f"frames {start}–{stop - 1} ({times}), rows {top}–{bottom - 1}, columns {left}–{right - 1}"
+    return f"frames {start}–{stop - 1} ({times}), {extent_of(region.box)}"
 
 
 def _transform(clone: Clone) -> str:
@@ -176,6 +196,8 @@ def summary(case: Case) -> Iterator[str]:
         yield "\nUnconfirmed matches, which stayed under the threshold and are not findings"
     for match in case.unconfirmed[:MAX_PRINTED]:
         yield f"  {match.number}. {narration.gist(case, match)} {score(case, match).capitalize()}."
+    for compared in case.against:
+        yield from comparison_wording.summary(case, compared)
     yield "\nWhat was searched"
     yield from (f"  {heading:<15}{plain(text)}" for heading, text in searched(case))
     yield "\n" + caveat(case)
