@@ -90,6 +90,12 @@ def test_a_change_of_rate_or_speed_is_no_cut(compare, step, fps, speed):
     np.testing.assert_allclose([span.first.frames, span.second.frames], [(0, len(shown)), (0, 48)], atol=1)
 
 
+def test_a_caption_that_outlasts_a_cut_is_one_change(compare):
+    edited = np.delete(recording(), range(20, 30), axis=0)
+    edited[:, 115:130, 60:200] = 250
+    assert [one.first.frames for one in of_kind(compare(edited), "changed")] == [(0, 38)]
+
+
 def test_black_bars_mirroring_and_grading_are_no_differences(compare):
     graded = (255 * (recording()[:, :, ::-1] / 255) ** 0.7).astype(np.uint8)
     found = compare(np.pad(graded, ((0, 0), (150, 160), (0, 0))))

@@ -25,8 +25,9 @@ you name it, with a warning. The run starts by saying which files it leaves out.
 **Long videos.** Beyond a billion pixels, the overlay is reduced to 640 pixels a side and about five frames a second.
 The strongest findings keep every frame, up to 1,800 in all.
 
-**Plug-ins** take no `--frames`, `--resolution` or `--threshold`, and `bestagini` takes no `--threshold`. If a plug-in
-gives a mask but no clones, the report shows the marked frames.
+**Plug-ins** take no `--frames`, `--resolution` or `--threshold`, and `bestagini` takes no `--threshold`. Only
+`verified` takes `--region` and `--exclude`. `--against` works beside any detector. If a plug-in gives a mask but no
+clones, the report shows the marked frames.
 """
 
 from vcmd_bench.inspection.mask_file import read_mask_frames

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from vcmd import Clone, Difference, Video
 from vcmd.scope import Box
 from vcmd.video.pixels import resize
@@ -11,6 +13,8 @@ from vcmd_bench.inspection.compared import Compared
 from vcmd_bench.inspection.folder import MAX_PLAYED
 from vcmd_bench.inspection.overlay import SIDE_COLOURS, draw_box
 from vcmd_bench.inspection.stills import MAX_SIDE, jpeg
+
+_MARGIN = 0.008  # of the frame's longer side: a box is drawn so far outside what it shows
 
 
 class Shot(NamedTuple):
@@ -55,7 +59,8 @@ def _pictures(video: Video, shots: set[Shot], threads: int) -> dict[Shot, str]:
         for shot in (shot for shot in shots if shot.frame == number):
             picture = resize(frame.rgb(), (rows, columns)).copy()
             if shot.box is not None:
-                draw_box(picture, shot.box, SIDE_COLOURS[shot.side], shrink)
+                box = np.add(shot.box, _MARGIN * max(video.shape[1:]) * np.array([-1, -1, 1, 1]))
+                draw_box(picture, tuple(box.clip(0, video.shape[1:] * 2)), SIDE_COLOURS[shot.side], shrink)
             pictures[shot] = jpeg(picture)
     return pictures
 

@@ -55,7 +55,7 @@ def lead(case: Case, compared: Compared) -> str:
     if not found.spans:
         if found.same_scene:
             return "Both show the same view, but nothing that moves shows that they are the same recording."
-        return "Nothing that was looked for was found in that file."
+        return "The search found none of this video in that file."
     matched, length = sum(len(range(*span.first.frames)) for span in found.spans), case.shape[0]
     amount = (
         f"All {length:,} frames of this video"
@@ -87,7 +87,9 @@ def _how(case: Case, compared: Compared, span: Clone) -> list[str]:
 
 def span(case: Case, compared: Compared, clone: Clone) -> tuple[str, str]:
     """A matching span in one sentence, and the details."""
-    details = _how(case, compared, clone)
+    number, details = compared.found.spans.index(clone), _how(case, compared, clone)
+    if number and details and details == _how(case, compared, compared.found.spans[number - 1]):
+        details = ["It is shown as the span before is."]
     if clone.evidence["frame_lead"] < EXACT_LEAD:
         details.append(
             "So little moves that the frames may be off by a few, and a cut may go unseen or pass for a changed region."
@@ -122,7 +124,7 @@ def difference(case: Case, compared: Compared, one: Difference) -> tuple[str, st
         return said, f"Its frame {one.first.frames[0]} is frame {one.second.frames[0]} there."
     is_most = area(one.first.box) >= MOST * case.shape[1] * case.shape[2]
     said = f"{narration.patch(case, one.first.box)} differs in {_frames(case, one.first)}."
-    there = f"In the other file that is {_frames(compared, one.second)}"
+    there = f"In the other file that is within {_frames(compared, one.second)}"
     return (
         said,
         f"{there}." if is_most else f"It covers {extent_of(one.first.box)}. {there}, {extent_of(one.second.box)}.",

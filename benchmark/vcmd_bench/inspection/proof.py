@@ -59,13 +59,18 @@ class Proof:
     files: tuple[str, str, str]
 
     @property
+    def is_telling(self) -> bool:
+        """Whether the honest pair differs clearly more than the match does."""
+        return self.control is not None and self.control.difference >= _TELLING * self.difference + _NOISE
+
+    @property
     def reading(self) -> str:
         """What the comparison with the honest pair shows."""
         said = f"In the best pair, A and B differ by {self.difference:.1f} grey levels on average"
         if self.control is None:
             return f"{said}. The video has no honest pair to compare that with."
         said += f", and the honest pair by {self.control.difference:.1f}."
-        if self.control.difference >= _TELLING * self.difference + _NOISE:
+        if self.is_telling:
             return f"{said} So B is more like A than A is like itself at another moment."
         return f"{said} The match is not clearly the darker, so its difference alone proves nothing. {_JUDGE}"
 

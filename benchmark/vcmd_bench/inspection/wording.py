@@ -144,8 +144,9 @@ def side_names(match: Match) -> tuple[str, str]:
 
 def _place(case: Case, region: Region) -> str:
     start, stop = region.frames
-    times = " to ".join(map(timecode, case.seconds(region)))
-    return f"frames {start}–{stop - 1} ({times}), {extent_of(region.box)}"
+    times = " to ".join(dict.fromkeys(map(timecode, case.seconds(region))))
+    frames = f"frames {start}–{stop - 1}" if stop - start > 1 else f"frame {start}"
+    return f"{frames} ({times}), {extent_of(region.box)}"
 
 
 def _transform(clone: Clone) -> str:

@@ -69,7 +69,7 @@ def _changed_cells(
 
 
 def search(job: Job, canvas: Canvas, table: Table, pairs: NDArray[np.int64]) -> list[Difference]:
-    """Return the changed regions of one span's ``pairs`` of frames."""
+    """Return the changed regions of ``pairs`` of frames. One that outlasts a cut, as a caption does, stays one."""
     allowed = canvas.sides[0].scope.allows(np.moveaxis(np.indices(canvas.sides[0].shape, np.float64), 0, -1))
     cells = np.array(job.each(lambda k: _changed_cells(canvas, table, allowed, pairs[k]), len(pairs)))
     if not cells.any():

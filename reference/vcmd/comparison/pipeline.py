@@ -47,7 +47,7 @@ def _compared(job: Job, canvas: Canvas, filled: Table, is_section: bool) -> Comp
         differences = [one for one in differences if start <= one.second.frames[0] < stop]
     differences += edits.only_in(canvas, true + alike, 0)
     differences += edits.reordered(matched)
-    differences += [change for span in true for change in changes.search(job, canvas, filled, span.pairs)]
+    differences += changes.search(job, canvas, filled, np.concatenate([span.pairs for span in true]))
     return Comparison(matched, same_scene, tuple(sorted(differences, key=lambda one: one.first.frames)))
 
 

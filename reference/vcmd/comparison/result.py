@@ -20,6 +20,7 @@ class Difference:
         earlier in the second video than the span before it; ``changed`` for a region of frames that both have.
     first, second
         Where it is in each video. Where a video lacks the frames, they are the empty range at which they would be.
+        A changed region may outlast a cut, and its ``second`` then holds all the frames that it is paired with.
     best_pair, best_matrix
         Of a changed region: the frames that show it best, and the transform between them, as in `Clone`.
     """
