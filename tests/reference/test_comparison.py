@@ -96,6 +96,12 @@ def test_a_caption_that_outlasts_a_cut_is_one_change(compare):
     assert [one.first.frames for one in of_kind(compare(edited), "changed")] == [(0, 38)]
 
 
+def test_a_fade_through_black_in_both_is_no_cut(compare):
+    faded = (recording() * (np.abs(np.arange(48) - 24) / 6 - 1).clip(0, 1)[:, None, None]).astype(np.uint8)
+    found = compare(faded[:, 10:, 20:], faded)
+    assert frames_of(found.spans) == [((0, 48), (0, 48))] and not found.differences
+
+
 def test_black_bars_mirroring_and_grading_are_no_differences(compare):
     graded = (255 * (recording()[:, :, ::-1] / 255) ** 0.7).astype(np.uint8)
     found = compare(np.pad(graded, ((0, 0), (150, 160), (0, 0))))
@@ -131,6 +137,8 @@ def test_a_video_with_nothing_to_follow_has_no_spans(compare, frames):
     assert not compare(frames).spans
 
 
-def test_a_video_that_is_too_small_is_named(compare):
+def test_a_video_or_region_that_is_too_small_is_named(compare):
     with pytest.raises(vcmd.InputError, match=r"b\.mp4: .*too small"):
         compare(recording(), recording()[:, :16])
+    with pytest.raises(vcmd.InputError, match=r"a\.mp4: .*the region needs 32 pixels"):
+        compare(recording(), region=(0, 0, 10, 200))

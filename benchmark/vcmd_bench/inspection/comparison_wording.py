@@ -89,7 +89,7 @@ def span(case: Case, compared: Compared, clone: Clone) -> tuple[str, str]:
     """A matching span in one sentence, and the details."""
     number, details = compared.found.spans.index(clone), _how(case, compared, clone)
     if number and details and details == _how(case, compared, compared.found.spans[number - 1]):
-        details = ["It is shown as the span before is."]
+        details = ["It is framed and played like the span before."]
     if clone.evidence["frame_lead"] < EXACT_LEAD:
         details.append(
             "So little moves that the frames may be off by a few, and a cut may go unseen or pass for a changed region."

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Literal
 
+from vcmd import Clone, Comparison, Difference
 from vcmd.video.source import spans
 from vcmd_bench.inspection.case import Case
 from vcmd_bench.inspection.compared import Compared
@@ -77,20 +79,25 @@ def rows(case: Case) -> list[Row]:
     return found
 
 
+def _comparison_bars(video: Case | Compared, side: Literal["first", "second"], found: Comparison) -> list[Bar]:
+    def bar(one: Clone | Difference, kind: str, name: str) -> Bar:
+        start, stop = (one.first if side == "first" else one.second).frames
+        return _bar(video, kind, start, stop, f"{name}: ")
+
+    return [
+        *(bar(one, "plain", "Same scene") for one in found.same_scene),
+        *(replace(bar(one, "shared", f"Span {n}"), label=str(n)) for n, one in enumerate(found.spans, 1)),
+        *(bar(one, "marked", "Only here") for one in found.differences if one.kind == f"only_{side}"),
+        *(bar(one, "changed", "Changed") for one in found.differences if one.kind == "changed"),
+    ]
+
+
 def comparison_rows(case: Case, compared: Compared) -> list[Row]:
     """A line for the video and one for the other file, each with its side of the spans and differences."""
-    found, lines = compared.found, []
-    for side, video, label in (("first", case, "This video"), ("second", compared, "The other file")):
-        bars = [_bar(video, "plain", *getattr(one, side).frames, "Same scene: ") for one in found.same_scene]
-        for number, span in enumerate(found.spans, 1):
-            bar = _bar(video, "shared", *getattr(span, side).frames, f"Span {number}: ")
-            bars.append(replace(bar, label=str(number)))
-        for kind, style, name in ((f"only_{side}", "marked", "Only here: "), ("changed", "changed", "Changed: ")):
-            bars += [
-                _bar(video, style, *getattr(one, side).frames, name) for one in found.differences if one.kind == kind
-            ]
-        lines.append(Row(label, bars))
-    return lines
+    return [
+        Row("This video", _comparison_bars(case, "first", compared.found)),
+        Row("The other file", _comparison_bars(compared, "second", compared.found)),
+    ]
 
 
 def ticks(case: Case) -> list[tuple[float, str]]:

@@ -9,6 +9,7 @@ import numpy as np
 from vcmd import loading, resources
 from vcmd.comparison.result import Comparison
 from vcmd.detectors import naming
+from vcmd.errors import InputError
 from vcmd.job import Job, Progress
 from vcmd.scope import Scope
 from vcmd.video import Video, open_video
@@ -63,6 +64,8 @@ def compare_videos(
     first, second = (one if isinstance(one, Video) else open_video(one, memory=budget) for one in (video, other))
     with naming(first):
         scope = Scope.of(region, exclude, loading.shape_of(first)[1:])
+        if scope.region and min(np.subtract(scope.region[2:], scope.region[:2])) < loading.MIN_SIDE:
+            raise InputError(f"to be looked for in another file, the region needs {loading.MIN_SIDE} pixels a side")
     with naming(second):
         loading.shape_of(second)
     job = Job(np.zeros((0, 0, 0), np.uint8), 0, range(0), resources.thread_count(threads), budget, progress)

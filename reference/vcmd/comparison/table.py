@@ -22,6 +22,8 @@ _STEEP = 8.0  # grey levels a sample, towards which gradients are limited, so th
 _NEAR = 96  # frames to either side of a transform's own pair, in which overlays and the speed are looked for
 _OVERLAID = 6.0  # times the median residual, from which a sample always differs
 _MAX_OVERLAID = 0.4  # of the samples
+_BLANK = 0.1  # grey levels²: the gradient energy under which a frame shows nothing, as in a fade to black
+_BLANK_MATCH = 1.0  # of two such frames: enough to carry a span on, and too little to be a scene
 _STRAIGHT = 1.5  # frames within which nine in ten pairs of a ridge must lie on a line
 
 
@@ -106,12 +108,19 @@ def _is_new(canvas: Canvas, table: Table, transform: Transform) -> bool:
     return bool(canvas.overlap(transform.matrix).matches(canvas.motion, transform.pair[None]) > old + _NEW)
 
 
+def _is_blank(tube: Tube) -> NDArray[np.bool_]:
+    return np.asarray(np.einsum("ij,ij->i", tube.gradients, tube.gradients) < _BLANK * tube.gradients.shape[1])
+
+
 def _enter(job: Job, canvas: Canvas, table: Table, alignment: Alignment) -> None:
     other = alignment.tube(canvas, 1, range(table.matches.shape[1]))
+    blank = _is_blank(other)
 
     def fill(tile: range) -> None:
         rows = slice(tile.start, tile.stop)
-        matches = time_map.compare(alignment.tube(canvas, 0, tile), other, False).matches
+        own = alignment.tube(canvas, 0, tile)
+        matches = time_map.compare(own, other, False).matches
+        matches[np.ix_(_is_blank(own), blank)] = _BLANK_MATCH
         table.chosen[rows][matches > table.matches[rows]] = len(table.alignments)
         np.maximum(table.matches[rows], matches, out=table.matches[rows])
 
