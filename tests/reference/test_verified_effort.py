@@ -14,6 +14,7 @@ from vcmd.verified.core import effort
 def test_limits_fall_with_the_length_of_the_section(frames, left):
     job = SimpleNamespace(section=range(500, 500 + frames))
     assert (effort.thinned(job, 6), effort.thinned(job, 1)) == (left, 1)
+    assert bool(effort.notices(job)) == (left < 6)
 
 
 @pytest.mark.parametrize("place", [(61, 160), (58, 55)], ids=["moved", "in place"])

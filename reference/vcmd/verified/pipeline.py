@@ -9,6 +9,7 @@ from vcmd.job import Job
 from vcmd.result import Clone, Detection, Searched
 from vcmd.sparse import SparseFrames
 from vcmd.verified import candidates, narrowing, weights
+from vcmd.verified.core import effort
 from vcmd.verified.core.motion import Motion
 from vcmd.verified.core.regions import MIN_RADIUS
 from vcmd.verified.core.types import Candidate, Finding
@@ -78,7 +79,7 @@ def report(job: Job, motion: Motion, findings: list[Finding], fitted: Weights, p
         searched=Searched(shape[1] // view.shrink, shape[2] // view.shrink, smallest, candidates.MIN_STEPS),
         rarity=fitted.calibration.rarity(score),
         unconfirmed=tuple(filter(None, (unconfirmed.sketched(view, one) for one in weaker[: job.unconfirmed]))),
-        notices=notices,
+        notices=(*notices, *effort.notices(job)),
     )
 
 
