@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vcmd.verified import candidates
-from vcmd.verified.core.networks import Linear
 from vcmd.verified.core.types import Candidate, Track
 from vcmd.verified.parameters import Parameters
 from vcmd.verified.verification.split_screen import is_split_screen
+from vcmd.verified.weights import Guides
 from vcmd.video import open_video
 from vcmd_bench.refitting.loading import as_searched, job_of
 from vcmd_datasets.forger.training.examples import Example
@@ -67,10 +67,10 @@ def _overlap(track: Track, marks: NDArray[np.bool_]) -> tuple[float, float, floa
     return 2 * np.count_nonzero(both & marks) / (np.count_nonzero(both) + total), query, reference
 
 
-def label(example: Example, ranking: Linear) -> Labelled:
-    """Search and measure an example, with a ``ranking`` of its seeds."""
+def label(example: Example, guides: Guides) -> Labelled:
+    """Search and measure an example."""
     job = job_of(example)
-    found = candidates.measure(job, *candidates.propose(job, Parameters(), ranking))
+    found = candidates.measure(job, *candidates.propose(job, Parameters(), guides))
     found = [one for one in found if not is_split_screen(*one, job.frames.shape[1:])]  # never findings
     overlaps, is_whole = np.zeros((len(found), 3)), False
     if example.truth:

@@ -17,8 +17,10 @@ from vcmd.verified.core.networks import Linear
 from vcmd.verified.localization.outline import PixelModel
 from vcmd.verified.proposals.seeds import CUES
 from vcmd.verified.verification.meanings import INPUTS
-from vcmd_bench.refitting import decision, labelling, localization, ranking, validation
+from vcmd.verified.weights import Guides
+from vcmd_bench.refitting import decision, labelling, localization, ranking, transitions, validation
 from vcmd_bench.refitting.decision import Data
+from vcmd_bench.refitting.perceptron import Drawn
 from vcmd_bench.refitting.workers import Workers
 from vcmd_datasets.forger.training import examples as generators
 from vcmd_datasets.forger.training.examples import Example, fold_of
@@ -54,6 +56,19 @@ def _evenly(items: Sequence[Any], most: int) -> list[Any]:
     return [items[k] for k in np.unique(np.linspace(0, len(items) - 1, most).astype(int))] if items else []
 
 
+def _three_fits(drawn: Sequence[Drawn], owners: Sequence[Example], seed: int) -> list[tuple[list[Drawn], int]]:
+    """Return the arguments of a fit without the scenes of the even folds, one without the odd, and one with all."""
+    parities = [fold_of(example.scene) % 2 for example in owners]
+    return [([one for one, own in zip(drawn, parities, strict=True) if own != left], seed) for left in (0, 1, None)]
+
+
+def fit_transitions(examples: Sequence[Example], seed: int, workers: Workers) -> list[dict[str, Any]]:
+    """Return the `_three_fits` of the network for transitions."""
+    teachers = [example for example in examples if transitions.teaches(example)]
+    drawn = workers.kept("transitions", transitions.draw, [(example, seed) for example in teachers])
+    return workers.each("fitting", transitions.fit, _three_fits(drawn, teachers, seed))
+
+
 def fit_ranking(examples: Sequence[Example], workers: Workers) -> dict[str, Any]:
     """Return the ranking of keypoint matches, in the form of the weights file."""
     forgeries = [example for example in examples if example.truth and example.kind not in _OF_FRAMES]
@@ -66,7 +81,7 @@ def fit_ranking(examples: Sequence[Example], workers: Workers) -> dict[str, Any]
 
 
 def fit_localization(data: Data, scores: Scores, seed: int, workers: Workers) -> list[dict[str, Any]]:
-    """Return the entries ``whole_frames`` and ``pixels``: without the even folds, without the odd, and with all."""
+    """Return the entries ``whole_frames`` and ``pixels``, for each of the `_three_fits`."""
     found = [
         (example, track, labelled.whole_frames)
         for (example, labelled), own in zip(data, scores, strict=True)
@@ -77,20 +92,18 @@ def fit_localization(data: Data, scores: Scores, seed: int, workers: Workers) ->
     pixels = workers.kept("pixels", localization.draw_pixels, [(*one, None, seed) for one in regions[::2]])
     first_pass = PixelModel.parse(localization.fit_pixels(pixels, seed))
     pixels += workers.kept("pixels again", localization.draw_pixels, [(*one, first_pass, seed) for one in regions])
-
-    def without(parity: int, drawn: Sequence[Any], owners: Sequence[tuple[Any, ...]]) -> tuple[list[Any], int]:
-        return [one for one, owner in zip(drawn, owners, strict=True) if fold_of(owner[0].scene) % 2 != parity], seed
-
-    frames = workers.each("fitting", localization.fit_whole_frames, [without(k, cues, found) for k in range(3)])
-    tasks = [without(k, pixels, regions[::2] + regions) for k in range(3)]
+    frames = workers.each("fitting", localization.fit_whole_frames, _three_fits(cues, [one[0] for one in found], seed))
+    tasks = _three_fits(pixels, [example for example, _ in regions[::2] + regions], seed)
     outlines = workers.each("fitting", localization.fit_pixels, tasks)
     return [{"whole_frames": one, "pixels": other} for one, other in zip(frames, outlines, strict=True)]
 
 
 def refit(examples: Sequence[Example], seed: int, workers: Workers) -> dict[str, Any]:
     """Return the content of a weights file."""
-    stored: dict[str, Any] = {"ranking": fit_ranking(examples, workers)}
-    tasks = [(example, Linear.parse(stored["ranking"], len(CUES))) for example in examples]
+    *unseen, network = fit_transitions(examples, seed, workers)
+    stored: dict[str, Any] = {"ranking": fit_ranking(examples, workers), "transitions": network}
+    guides = [Guides.parse(stored | {"transitions": half}) for half in unseen]
+    tasks = [(example, guides[fold_of(example.scene) % 2]) for example in examples]
     data = list(zip(examples, workers.kept("searching", labelling.label, tasks), strict=True))
     logits = decision.cross_validate(data, INPUTS, seed, each=partial(workers.each, "cross-validation"))
     calibration = decision.calibrate(data, logits)

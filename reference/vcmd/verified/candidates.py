@@ -6,14 +6,15 @@ from vcmd.job import Job
 from vcmd.scratch import Scratch
 from vcmd.verified import narrowing
 from vcmd.verified.core import motion as motions
+from vcmd.verified.core import transitions
 from vcmd.verified.core.motion import Motion
-from vcmd.verified.core.networks import Linear
 from vcmd.verified.core.types import Candidate, Track
 from vcmd.verified.parameters import Parameters
 from vcmd.verified.proposals import cuts, lag_correlation, seeds
 from vcmd.verified.tracking import initialize, merge, replays
 from vcmd.verified.verification import measurements, rivals
 from vcmd.verified.verification.meanings import MEANINGS
+from vcmd.verified.weights import Guides
 
 MIN_STEPS = 3
 """Frames that a clone must last."""
@@ -22,14 +23,15 @@ _SIGN_CELL = 2 * motions.CELL  # pixels: the side of a cell of `lag_correlation.
 
 
 def _for_cuts(job: Job, motion: Motion) -> Motion:
-    """Return the motion without its jumps in excluded cells, which would crowd out those elsewhere."""
+    """Return the motion without its jumps and transitions in excluded cells, which would crowd out those elsewhere."""
     if not job.scope.excluded:
         return motion
     allowed = job.scope.allows(narrowing.cell_points(motion.jump.shape[1:], motions.CELL)).all(axis=-1)
-    return motion._replace(jump=motion.jump * allowed)
+    return motion._replace(jump=motion.jump * allowed, transitions=motion.transitions * allowed[..., None])
 
 
-def _without_keypoints(job: Job, motion: Motion, scratch: Scratch, parameters: Parameters) -> list[Track]:
+def _without_keypoints(job: Job, motion: Motion, scratch: Scratch, parameters: Parameters, guides: Guides) -> list[Track]:
+    transitions.find(job, motion, guides.transitions, 0.04)
     tracks: list[Track] = []
     intervals = cuts.search(job, _for_cuts(job, motion), 0.01) if parameters.cuts else []
     if parameters.repeats:
@@ -41,22 +43,16 @@ def _without_keypoints(job: Job, motion: Motion, scratch: Scratch, parameters: P
     return [*tracks, *filter(None, job.map(partial(initialize.from_interval, job.frames, motion), intervals, 0.05))]
 
 
-def propose(job: Job, parameters: Parameters, ranking: Linear) -> tuple[Motion, list[Track]]:
-    """Return the video's motion, and every track that has a side in the job's section and scope.
-
-    Parameters
-    ----------
-    ranking
-        Decides which keypoint matches are followed.
-    """
+def propose(job: Job, parameters: Parameters, guides: Guides) -> tuple[Motion, list[Track]]:
+    """Return the video's motion, and every track that has a side in the job's section and scope."""
     planned = [*motions.planned_bytes(job.frames.shape), lag_correlation.planned_bytes(job.frames.shape)]
     scratch = Scratch(job.budget, job.resident, planned)
     with job.phase("features"):
         motion = motions.estimate(job, scratch, 0.09)
     effort = _REGION_TABLES if job.scope.region else 1
     tables = effort * parameters.upright_tables, effort * parameters.invariant_tables
-    with job.meanwhile(partial(_without_keypoints, job, motion, scratch, parameters)) as others:
-        found = seeds.search(job, motion, ranking, parameters.levels, tables, 0.4)
+    with job.meanwhile(partial(_without_keypoints, job, motion, scratch, parameters, guides)) as others:
+        found = seeds.search(job, motion, guides.ranking, parameters.levels, tables, 0.36)
         with job.phase("matching"):
             tracks = initialize.from_seeds(job, motion, found, parameters.retime, 0.15)
             tracks += replays.search(job, motion, found, 0.03) if parameters.repeats else []

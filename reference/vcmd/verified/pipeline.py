@@ -86,7 +86,7 @@ def report(job: Job, motion: Motion, findings: list[Finding], fitted: Weights, p
 def run(job: Job, parameters: Parameters) -> Detection:
     """Detect and localize. The score is that of the best finding, or else of the best candidate."""
     fitted = weights.load(parameters.weights)
-    motion, tracks = candidates.propose(job, parameters, fitted.ranking)
+    motion, tracks = candidates.propose(job, parameters, fitted.guides)
     found = candidates.measure(job, motion, tracks)
     with job.phase("postprocessing"):
         return report(job, motion, judge(job, found, fitted), fitted, parameters)

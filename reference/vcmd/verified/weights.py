@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from vcmd.errors import InputError
+from vcmd.verified.core import transitions
 from vcmd.verified.core.networks import Linear, Network
 from vcmd.verified.localization import whole_frames
 from vcmd.verified.localization.outline import PixelModel
@@ -24,10 +25,23 @@ class RetiredWeightsWarning(UserWarning):
     """A weights file was fitted to measurements that `verified` no longer makes."""
 
 
+class Guides(NamedTuple):
+    """The fitted parts that guide the search."""
+
+    ranking: Linear  # of the keypoint matches that may be followed
+    transitions: Network  # the log odds that a pasted region begins to appear in a cell
+
+    @classmethod
+    def parse(cls, stored: dict[str, Any]) -> "Guides":
+        """Read them from the content of a weights file."""
+        ranking = Linear.parse(stored["ranking"], len(seeds.CUES))
+        return cls(ranking, Network.parse(stored["transitions"], transitions.INPUTS))
+
+
 class Weights(NamedTuple):
     """The fitted parts, in the order in which they act."""
 
-    ranking: Linear  # of keypoint matches
+    guides: Guides
     classifier: Classifier
     calibration: Calibration
     whole_frames: Network  # the log odds that a finding is of whole frames
@@ -40,7 +54,7 @@ def parse(stored: dict[str, Any]) -> Weights:
     if unknown := set(classifier.inputs) - set(MEANINGS):
         raise ValueError(f"nothing measures {', '.join(sorted(unknown))}")
     return Weights(
-        Linear.parse(stored["ranking"], len(seeds.CUES)),
+        Guides.parse(stored),
         classifier,
         Calibration(**stored["calibration"]),
         Network.parse(stored["whole_frames"], len(whole_frames.CUES)),

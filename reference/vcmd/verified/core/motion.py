@@ -35,12 +35,14 @@ class Motion(NamedTuple):
     innovation: NDArray[np.float32]  # the same with all motion undone
     jump: NDArray[np.float32]  # log(the step's change / that of the steps round it), or 0
     thumbnails: Image  # each frame, shrunk by `THUMBNAIL`
+    transitions: NDArray[np.float32]  # (T, rows, columns, 2): evidence that a region appears, and that one vanishes
 
 
 def planned_bytes(shape: tuple[int, ...]) -> list[int]:
     """The sizes of the arrays that `estimate` asks for."""
     cells = shape[0] * -(-shape[1] // CELL) * -(-shape[2] // CELL)
-    return [8 * cells, 4 * cells, 4 * cells, 4 * cells, shape[0] * (shape[1] // THUMBNAIL) * (shape[2] // THUMBNAIL)]
+    thumbnails = shape[0] * (shape[1] // THUMBNAIL) * (shape[2] // THUMBNAIL)
+    return [8 * cells, 8 * cells, 4 * cells, 4 * cells, 4 * cells, thumbnails]
 
 
 @kernel
@@ -232,12 +234,12 @@ def halved(frame: Image) -> Image:
 def estimate(job: Job, scratch: Scratch, share: float) -> Motion:
     """The motion of the job's frames: dense inverse search (Kroeger and others, 2016), refined block by block."""
     count, rows, columns = len(job.frames), *(-(-side // CELL) for side in job.frames.shape[1:])
-    flow = scratch.zeros((count, rows, columns, 2), np.float32)
+    flow, transitions = (scratch.zeros((count, rows, columns, 2), np.float32) for _ in range(2))
     change, innovation, jump = (scratch.zeros((count, rows, columns), np.float32) for _ in range(3))
     thumbnails = scratch.zeros((count, *(side // THUMBNAIL for side in job.frames.shape[1:])), np.uint8)
     read_only = thumbnails.view()  # as frames are, so that no kernel is compiled twice
     read_only.flags.writeable = False
-    motion = Motion(flow, np.tile(np.eye(2, 3), (count, 1, 1)), change, innovation, jump, read_only)
+    motion = Motion(flow, np.tile(np.eye(2, 3), (count, 1, 1)), change, innovation, jump, read_only, transitions)
     size = max(_MIN_FLOW_SIDE, 2 * columns), max(_MIN_FLOW_SIDE, 2 * rows)
     to_half = np.array(job.frames.shape[:0:-1], np.float32) / np.array(size, np.float32) / 2
 

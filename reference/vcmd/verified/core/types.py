@@ -104,6 +104,10 @@ class Track:
         exchanged = replace(self, frames=self.frames[:, ::-1], matrices=inverses, ellipses=self.regions(1))
         return exchanged[:: self.direction or 1]
 
+    def both_ways(self) -> list["Track"]:
+        """Return this track and the `swapped` one, unless its reference is a held frame."""
+        return [self, self.swapped()] if self.direction else [self]
+
     def spread(self, count: int) -> NDArray[np.int64]:
         """Return at most ``count`` steps, from all along the track."""
         return np.unique(((np.arange(count) + 0.5) * len(self) / count).astype(np.int64))

@@ -26,6 +26,8 @@ _FRINGE = 0.2
 """Share of a cut's strongest cell below which another is left out of its box."""
 _STILL_FLOOR = 0.15
 """Mean square change that counts as none."""
+_FAINT = 0.1
+"""`Motion.transitions` that counts as none."""
 _QUIET = 6
 """Frames that a stillness must last."""
 
@@ -96,6 +98,12 @@ def _cuts(motion: Motion, segment: range) -> list[list[Cut]]:
     jump = (jump - 0.6 - np.quantile(jump, 0.9, axis=(1, 2), keepdims=True).clip(max=1)).clip(0) ** 1.5
     halts = ((_halts(motion, segment, way) - 1.0).clip(0) for way in (1, -1))
     return [_strongest(jump, halt, segment.start) for halt in halts]
+
+
+def _transitions(motion: Motion, segment: range) -> list[list[Cut]]:
+    """The same for `Motion.transitions`, which also show the ends that fade."""
+    evidence = (motion.transitions[segment.start : segment.stop] - _FAINT).clip(0)
+    return [_strongest(part, np.zeros_like(part), segment.start) for part in np.moveaxis(evidence, -1, 0)]
 
 
 def _interval(motion: Motion, frames: range, cuts: list[Cut]) -> Interval:

@@ -57,8 +57,7 @@ def merged(tracks: list[Track], max_steps: int) -> list[Track]:
     kept: list[Track] = []
     spans = np.zeros((len(tracks), 2, 2), np.int64)  # [track, side, first or last frame]
     for track in sorted((track for track in tracks if track.origin != "cuts"), key=len, reverse=True):
-        ways = [track, track.swapped()] if track.direction else [track]
-        for way in ways:
+        for way in track.both_ways():
             first, last = way.frames.min(axis=0), way.frames.max(axis=0)
             meets = (spans[: len(kept), :, 0] <= last + _MAX_GAP) & (first - _MAX_GAP <= spans[: len(kept), :, 1])
             options = (number for number in np.flatnonzero(meets.all(axis=1)).tolist() if len(kept[number]) < max_steps)

@@ -95,7 +95,7 @@ class Calibration:
         """Return what a score means, for the analyst."""
         reached = sum(other >= score for other in self.scores)
         return (
-            f"{reached or 'None'} of {len(self.scores)} untouched camera videos scored {score:.2f} or more "
+            f"{reached or 'None'} of {len(self.scores)} untouched camera videos scored that much or more "
             f"in calibration. They were {self.minutes:.0f} minutes of footage from {self.scenes} scenes, "
             "plain and compressed."
         )

@@ -10,6 +10,7 @@ from vcmd.verified.core.motion import CELL, Motion, advect, cells_in_row, with_c
 from vcmd.verified.core.patch_alignment import Image, align, extract_patch, match, sample
 from vcmd.verified.core.poses import Pose, placed
 from vcmd.verified.core.types import Track
+from vcmd.verified.verification import appearing
 
 CONTEXT = 150
 """Frames to either side of a track with which it is compared."""
@@ -166,8 +167,9 @@ def measure(frames: Image, motion: Motion, track: Track, side: int) -> Ends:
         "stiller_than_rest": _median((change_outside - change)[within]),
         "cut_elsewhere": jumps_outside[at_ends].max(initial=0),
         "other_cuts": np.sort(cuts[~at_ends])[-2:].sum() / 2,
-    }
+    } | appearing.measure(motion, start, known[steps], range(first, final + 1))
     suspicion = np.log1p(most.cut + second_cut) + least.burst / 3 - survival / 2 + most.dissolve / 3
+    suspicion += (values["transition"] + values["second_transition"]) / 4
     return Ends({name: float(value) for name, value in values.items()}, float(suspicion))
 
 

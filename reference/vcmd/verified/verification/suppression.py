@@ -59,7 +59,7 @@ def _absorbed(finding: Finding, kept: list[Finding]) -> bool:
     """Join a finding to the ``kept`` one of which it is a further part, and return whether there is one."""
     track = finding.track
     for number, old in enumerate(kept):
-        for way in (track, track.swapped()) if track.direction else (track,):
+        for way in track.both_ways():
             if "cuts" not in (track.origin, old.track.origin) and merge.is_same_copy(old.track, way):
                 kept[number] = old if old.is_whole_frames else old._replace(track=merge.joined(old.track, way))
                 return True
