@@ -4,7 +4,8 @@ import numpy as np
 
 import naive
 from vcmd.scratch import Scratch
-from vcmd.verified.core import motion
+from vcmd.verified import weights
+from vcmd.verified.core import motion, transitions
 from vcmd.verified.core.types import Track
 
 LEFT, RIGHT = (58, 55), (61, 160)
@@ -18,6 +19,13 @@ def track_of(query, reference, places=(RIGHT, LEFT), radius=28.0, origin="keypoi
     return Track(np.column_stack([query, reference]), matrices, ellipses, not offset.any(), origin)
 
 
-def analysed(frames):
+def job_and_motion(frames):
     job = naive.job_for(frames)
-    return job.frames, motion.estimate(job, Scratch(job.budget, 0, []), 0)
+    moves = motion.estimate(job, Scratch(job.budget, 0, []), 0)
+    transitions.find(job, moves, weights.load().guides.transitions, 0)
+    return job, moves
+
+
+def analysed(frames):
+    job, moves = job_and_motion(frames)
+    return job.frames, moves

@@ -13,7 +13,7 @@ from vcmd.verified.core.networks import Network
 from vcmd.verified.core.types import Candidate
 from vcmd.verified.verification.classifier import Classifier
 from vcmd.video import read_video, write_video
-from vcmd_bench.refitting import caching, decision, network, perceptron, refit, validation
+from vcmd_bench.refitting import caching, decision, network, perceptron, refit, transitions, validation
 from vcmd_bench.refitting.labelling import Labelled
 from vcmd_bench.refitting.workers import Workers
 from vcmd_datasets import footage
@@ -104,6 +104,15 @@ def test_a_stored_perceptron_learns_a_disc_whatever_its_inputs_scale():
     drawn = perceptron.Drawn((points * (1, 30) + (0, 100)).astype(np.float32), np.hypot(*points.T) < 1.2)
     fitted = Network.parse(json.loads(refit.to_text(perceptron.fit([drawn], 16, 30, 0.01, 0))), 2)
     assert np.mean((fitted.predict(drawn.values) > 0) == drawn.labels) > 0.95
+
+
+def test_only_the_first_step_of_a_copy_is_a_transition_and_its_other_end_counts_neither_way():
+    covered = np.zeros((70, 8, 12))
+    covered[20:50, 2:4, 2:4] = 1
+    appears, is_clear = transitions.labels_of(covered)
+    assert np.argwhere(appears).tolist() == [[19, 2, 2], [19, 2, 3], [19, 3, 2], [19, 3, 3]]
+    assert is_clear[[5, 19, 25, 35, 49, 65], 2, 2].tolist() == [True, False, False, True, False, True]
+    assert is_clear[:, :, 8:].all()
 
 
 def test_kept_results_are_reused_until_the_code_changes(tmp_path, monkeypatch):

@@ -74,7 +74,7 @@ def test_healing_leaves_the_match_and_shows_in_the_brightness(room):
     assert healed["brightness"] > plain["brightness"] + 2
 
 
-def test_a_faded_copy_is_isolated_without_a_cut(room):
+def test_a_faded_copy_has_transitions_without_a_cut(room):
     pasted, _ = scenes.paste(room, range(48), range(48), LEFT, RIGHT, 30)
     track, times = track_of(range(15, 33), range(15, 33)), np.arange(48)[:, None, None]
     faded, sudden = (
@@ -82,14 +82,14 @@ def test_a_faded_copy_is_isolated_without_a_cut(room):
         for share in (((12 - np.abs(times - 23.5)) / 6).clip(0, 1), np.abs(times - 23.5) < 9)
     )
     assert sudden["second_cut"] > 5 > 1 > faded["cut"]
-    assert min(faded["isolated"], sudden["isolated"]) > 3
+    assert min(faded["second_transition"], sudden["second_transition"]) > 2 > 0 > measured(pasted, track)["transition"]
     assert faded["open_ends"] == 0
 
 
-def test_a_plate_is_stiller_than_all_round_it_and_has_abrupt_ends():
+def test_a_plate_is_stiller_than_all_round_it_and_than_before_and_after():
     forged, _ = scenes.paste(scenes.texture((48, 120, 220)), [3] * 20, range(14, 34), RIGHT, RIGHT, 40)
     found = measured(forged, track_of(range(14, 34), [3] * 20, (RIGHT, RIGHT), 20.0))
-    assert min(found["lull"], found["abrupt"]) > 3
+    assert found["lull"] > 3
     assert min(found["stiller_than_rim"], found["stiller_than_rest"]) > 2
     assert (found["held"], found["shared_innovation"]) == (1, 0)
 

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 import naive
 import scenes
-from vcmd.scratch import Scratch
+from tracks import job_and_motion
 from vcmd.verified.core import motion, patch_alignment, poses, regions
 from vcmd.verified.core.runs import best_span
 from vcmd.verified.proposals import cuts, descriptors, hashing, keypoints, lag_correlation, seeds
@@ -18,13 +18,8 @@ from vcmd.verified.tracking import initialize
 BLUR = np.outer([1, 2, 1], [1, 2, 1]) / 16
 
 
-def analysed(frames):
-    job = naive.job_for(frames)
-    return job, motion.estimate(job, Scratch(job.budget, 0, []), 0)
-
-
 def keypoints_of(frames):
-    job, moves = analysed(frames)
+    job, moves = job_and_motion(frames)
     return job, moves, keypoints.extract(job.frames, range(len(frames)), moves, keypoints.scene_path(moves), 1)
 
 
@@ -91,7 +86,7 @@ def test_an_exact_region_does_not_grow_into_a_wall_that_is_merely_alike():
 
 def test_the_camera_and_the_flow_follow_a_pan():
     scene = scenes.texture((1, 170, 300))[0]
-    _, moves = analysed(np.array([scene[2 * t : 2 * t + 120, 5 * t : 5 * t + 180] for t in range(20)]))
+    _, moves = job_and_motion(np.array([scene[2 * t : 2 * t + 120, 5 * t : 5 * t + 180] for t in range(20)]))
     start = poses.similarity(90.0, 150.0, 1.0, 0.0)
     np.testing.assert_allclose(motion.with_camera(moves, 0, 19, start)[:, 2], (52, 55), atol=1.5)
     np.testing.assert_allclose(motion.advect(moves, 19, 0, 52.0, 55.0), (90, 150), atol=1.5)
@@ -175,7 +170,7 @@ def test_the_agreement_of_signs_equals_its_definition():
 def test_repeated_noise_is_found_at_its_lag(rate, start):
     frames = scenes.with_noise(scenes.still(start + 30, 64, 96))
     frames[start : start + 20, :32, 32:] = frames[10:30, :32, 32:][::rate]
-    job, moves = analysed(frames)
+    job, moves = job_and_motion(frames)
     tracks = lag_correlation.search(job, moves, lag_correlation.signs_of(job, Scratch(job.budget, 0, []), 0), 0)
     best = max(tracks, key=lambda track: track.synchrony)
     np.testing.assert_allclose(best.frames[[0, -1]], np.array([[10, 29], [start, start + 19][::rate]]).T, atol=2)
@@ -187,7 +182,7 @@ def test_cuts_bound_the_frames_in_which_something_is_missing():
     frames = scenes.with_noise(scenes.still(50, 96, 128), 0.5)
     for t in [*range(15), *range(35, 50)]:
         frames[t, 32:64, 20 + t : 52 + t] = scenes.texture((1, 32, 32), 3)[0]
-    found = cuts.search(*analysed(frames), 0)[0]
+    found = cuts.search(*job_and_motion(frames), 0)[0]
     assert found.frames == range(15, 35)
     np.testing.assert_allclose(found.centre, (48, 60), atol=10)
 
@@ -216,7 +211,7 @@ def test_a_track_follows_a_region_that_moves_over_its_content():
     frames = scenes.texture((32, 96, 260), blur=(6, 2, 2))
     for t in range(16):
         frames, _ = scenes.paste(frames, [t], [t + 16], (44, 40 + 10 * t), (50, 60 + 10 * t), 28)
-    job, moves = analysed(frames)
+    job, moves = job_and_motion(frames)
     matrix, ellipse = np.array([(1.0, 0, 6), (0, 1, 20)]), np.array([44.0, 120, 26, 26])
     track = initialize.propagate(job.frames, moves, np.array([(7, 23), (8, 24), (9, 25)]), 1, matrix, ellipse)
     assert track.frames.tolist() == [[t, t + 16] for t in range(16)]

@@ -21,8 +21,11 @@ FALSE_ALARM_RATE = 0.01
 """Share of the untouched videos that may reach the threshold."""
 NETWORKS = 4
 """Fitted from different starts, and averaged."""
-RISING = ("tones", "match", "lag_peak", "shared_innovation", "innovation_t", "synchrony", "recurrence", "frame_peak")
-FALLING = ("other_cuts", "clipped")
+RISING = (
+    *("tones", "match", "lag_peak", "shared_innovation", "innovation_t", "synchrony", "recurrence", "frame_peak"),
+    *("transition", "second_transition"),
+)
+FALLING = ("other_cuts", "other_transitions", "clipped")
 """Measurements whose rise may only raise, or only lower, the odds."""
 
 _NEAR_BEST = 0.7  # share of the best candidate's F that another needs, to stand for the forgery too

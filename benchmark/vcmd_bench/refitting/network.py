@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 Values = NDArray[np.float32]
 
 _UNITS, _STEPS = 32, 600
-_DECAY, _NOISE = 3.5e-4, 0.25
+_DECAY, _NOISE = 7e-4, 0.25
 """Weight decay; and noise on the inputs, in standard deviations, which keeps the answer from hanging on one of them."""
 _CONTENDERS, _REFRESH = 3, 25
 """The best candidates of each video that the loss looks at, and the steps after which they are chosen again."""

@@ -30,7 +30,9 @@ def _for_cuts(job: Job, motion: Motion) -> Motion:
     return motion._replace(jump=motion.jump * allowed, transitions=motion.transitions * allowed[..., None])
 
 
-def _without_keypoints(job: Job, motion: Motion, scratch: Scratch, parameters: Parameters, guides: Guides) -> list[Track]:
+def _without_keypoints(
+    job: Job, motion: Motion, scratch: Scratch, parameters: Parameters, guides: Guides
+) -> list[Track]:
     transitions.find(job, motion, guides.transitions, 0.04)
     tracks: list[Track] = []
     intervals = cuts.search(job, _for_cuts(job, motion), 0.01) if parameters.cuts else []

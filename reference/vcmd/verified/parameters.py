@@ -1,4 +1,4 @@
-"""Settings of `verified`. What it has learned is in decision/weights.json; docs/verified.md explains both."""
+"""Settings of `verified`. What it has learned is in weights.json; docs/verified.md explains both."""
 
 import warnings
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from vcmd.verified.verification.meanings import MEANINGS
 
-VERSION = 8
+VERSION = 9
 EVIDENCE = MEANINGS
 
 _Ratio = Annotated[float, Field(gt=1)]

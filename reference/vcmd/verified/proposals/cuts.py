@@ -17,7 +17,7 @@ from vcmd.verified.core.poses import at
 
 _SEGMENT = 128
 """Frames whose cuts compete."""
-_CUTS, _PAIRS, _SINGLES = 5, 5, 2
+_CUTS, _PAIRS, _SINGLES = 5, 4, 1
 """Kept in each segment: cuts of each kind, pairs of an opening and a closing one, and cuts without a partner."""
 _DURATION = (6, 400)
 """Frames between two cuts that are paired."""
@@ -127,10 +127,10 @@ def _until_stirred(motion: Motion, cut: Cut, way: int) -> range:
     return range(cut.frame + 1 - length, cut.frame + 1)
 
 
-def _paired(motion: Motion, found: list[list[list[Cut]]], reach: float, most: tuple[int, int]) -> list[Interval]:
+def _paired(motion: Motion, found: list[list[list[Cut]]], reach: float, most: int) -> list[Interval]:
     """The intervals between the cuts that were ``found`` in each segment, and beside those that have no partner.
 
-    A segment keeps at ``most`` so many pairs, and so many single cuts of each kind.
+    A segment keeps at ``most`` so many pairs.
     """
     intervals: list[Interval] = []
     for number, (openings, closings) in enumerate(found):
@@ -142,8 +142,8 @@ def _paired(motion: Motion, found: list[list[list[Cut]]], reach: float, most: tu
                 extents = np.ptp(opening.corners, axis=0) + np.ptp(closing.corners, axis=0)
                 gap = np.hypot(*(2 * interval.radii - extents / 2))
                 pairs.append((np.log(opening.strength * closing.strength) - (gap / reach) ** 2, interval))
-        intervals += [interval for _, interval in sorted(pairs, key=lambda pair: -pair[0])[: most[0]]]
-        for way, cut in [*((1, cut) for cut in openings[: most[1]]), *((-1, cut) for cut in closings[: most[1]])]:
+        intervals += [interval for _, interval in sorted(pairs, key=lambda pair: -pair[0])[:most]]
+        for way, cut in [*((1, cut) for cut in openings[:_SINGLES]), *((-1, cut) for cut in closings[:_SINGLES])]:
             frames = _until_stirred(motion, cut, way)
             if len(frames) >= _DURATION[0] and all(frames != other.frames for other in intervals[-_PAIRS:]):
                 intervals.append(_interval(motion, frames, [cut]))
@@ -151,8 +151,9 @@ def _paired(motion: Motion, found: list[list[list[Cut]]], reach: float, most: tu
 
 
 def search(job: Job, motion: Motion, share: float) -> list[Interval]:
-    """Return the intervals between, and beside, the strongest local cuts of each segment."""
-    found = job.map(partial(_cuts, motion), spans(range(len(job.frames)), _SEGMENT), share)
-    most = effort.thinned(job, _PAIRS), effort.thinned(job, _SINGLES)
-    intervals = _paired(motion, found, 0.25 * max(job.frames.shape[1:]), most)
+    """Return the intervals between, and beside, the strongest local cuts and transitions of each segment."""
+    segments, reach = spans(range(len(job.frames)), _SEGMENT), 0.25 * max(job.frames.shape[1:])
+    most, intervals = effort.thinned(job, _PAIRS), list[Interval]()
+    for kind in (_cuts, _transitions):
+        intervals += _paired(motion, job.map(partial(kind, motion), segments, share / 2), reach, most)
     return list({(one.frames, *one.centre, *one.radii): one for one in intervals}.values())

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from vcmd.jit import kernel
 from vcmd.verified.core.motion import CELL, Motion, advect, cells_in_row, with_camera
-from vcmd.verified.core.patch_alignment import Image, align, extract_patch, match, sample
+from vcmd.verified.core.patch_alignment import Image, align, extract_patch, match
 from vcmd.verified.core.poses import Pose, placed
 from vcmd.verified.core.types import Track
 from vcmd.verified.verification import appearing
@@ -19,11 +19,6 @@ CHANGE_FLOOR = 0.05
 _FADE = 8
 """Frames over which a copy may fade in or out."""
 _UNKNOWN_SURVIVAL = 3.0
-_SIDE = 32
-"""Of the grid on which a region and its surroundings are sampled."""
-_ACROSS = np.array([-4, -3, -2, -1, 0, 1, 2, 3, 4, 5, 6, _FADE])
-"""Frames beyond an end at which they are."""
-_ENERGY_FLOOR = 2.0
 
 
 class Ends(NamedTuple):
@@ -39,10 +34,7 @@ class _End(NamedTuple):
     cut: float  # how abruptly the region changes
     burst: float  # log of how much more than usual it changes in ways that motion does not explain
     lull: float  # log of how much more it changes beyond the end than within the track
-    abrupt: float  # log of how far that change falls in one frame
     survival: float  # the match of what it shows with what is there beyond the end
-    isolated: float  # log of how much more it changes across the end than its surroundings do
-    dissolve: float  # log of how much better a cross-fade explains that change than a cut does
 
 
 @kernel
@@ -77,50 +69,6 @@ def _survival(frames: Image, motion: Motion, t: int, to: int, pose: Pose) -> flo
     return best
 
 
-@kernel
-def _across(
-    frames: Image, motion: Motion, t: int, way: int, pose: Pose, radii: tuple[float, float]
-) -> tuple[float, float]:
-    """`isolated` and `dissolve` at the end in frame ``t``. The region has these ``radii`` on the grid."""
-    views, last = np.empty((len(_ACROSS), _SIDE, _SIDE), np.float32), len(_ACROSS) - 1
-    now = t
-    for k in range(len(views)):
-        to = min(max(t + way * _ACROSS[k], 0), len(frames) - 1)
-        pose, now = with_camera(motion, now, to, pose), to
-        sample(frames[to], pose, views[k])
-    squares, products = np.zeros(len(views)), np.zeros(len(views))  # of the changes from a frame well within
-    ring, inside, outside = 0.0, 1e-9, 1e-9
-    for i in range(_SIDE):
-        for j in range(_SIDE):
-            distance = ((i - _SIDE // 2) / radii[0]) ** 2 + ((j - _SIDE // 2) / radii[1]) ** 2
-            whole = views[last, i, j] - views[0, i, j]
-            if distance > 1.25**2:
-                ring, outside = ring + whole * whole, outside + 1
-            elif distance < 0.9**2:
-                inside += 1
-                for k in range(len(views)):
-                    change = views[k, i, j] - views[0, i, j]
-                    squares[k], products[k] = squares[k] + change * change, products[k] + change * whole
-    floor, step, dissolve = _ENERGY_FLOOR * inside, squares[last], 0.0
-    for k in range(1, last):
-        share = min(max(products[k] / (step + 1), 0.0), 1.0)
-        mixed = squares[k] - 2 * share * products[k] + share * share * step
-        dissolve = max(
-            dissolve, np.log((min(squares[k], squares[k] - 2 * products[k] + step) + floor) / (mixed + floor))
-        )
-    return np.log((step / inside + _ENERGY_FLOOR) / (ring / outside + _ENERGY_FLOOR)), dissolve
-
-
-@kernel
-def _steepest_fall(levels: NDArray[np.float64], around: int) -> float:
-    """Return the most by which a step near ``around`` exceeds the next four."""
-    fall = 0.0
-    for k in range(max(0, around - 3), min(around + 4, len(levels) - 4)):
-        a, b, c, d = levels[k + 1], levels[k + 2], levels[k + 3], levels[k + 4]
-        fall = max(fall, levels[k] - (max(a, b) + max(c, d)) / 2)
-    return fall
-
-
 def measure(frames: Image, motion: Motion, track: Track, side: int) -> Ends:
     """Return how one side begins and ends, and how it differs from the same place before and after."""
     order = np.argsort(track.frames[:, side], kind="stable")
@@ -135,7 +83,6 @@ def measure(frames: Image, motion: Motion, track: Track, side: int) -> Ends:
     within, innovation = slice(first - start, max(final, first + 1) - start), np.log1p(innovation)
     change, change_outside = np.log(change + CHANGE_FLOOR), np.log(change_outside + CHANGE_FLOOR)
     usual_change, usual_innovation = _median(change[within]), _median(innovation[within])
-    pitch = (radii + radii.clip(16, 40)) / (_SIDE // 2)
     found, at_ends = [], np.zeros(len(steps), np.bool_)
     for t, way, step in ((first, -1, 0), (final, 1, len(track) - 1)):
         if 0 <= t + way <= last:
@@ -148,27 +95,23 @@ def measure(frames: Image, motion: Motion, track: Track, side: int) -> Ends:
                     cuts[at].max(),
                     innovation[fading].max() - usual_innovation,
                     _median(change[end::way][: _FADE + 1]) - usual_change,
-                    _steepest_fall(change[::-way].copy(), end if way < 0 else len(change) - 1 - end),
                     _survival(frames, motion, int(times[inner]), min(max(t + way * _FADE, 0), last), pose),
-                    *_across(frames, motion, t, way, poses[step] * (*pitch, 1), tuple(radii / pitch)),
                 )
             )
-    both = found or [_End(0.0, 0.0, 0.0, 0.0, _UNKNOWN_SURVIVAL, 0.0, 0.0)]
+    both = found or [_End(0.0, 0.0, 0.0, _UNKNOWN_SURVIVAL)]
     least, most = (_End(*map(choose, zip(*both, strict=True))) for choose in (min, max))
     second_cut = least.cut * (len(found) == 2)
     survival = min((least.survival + most.survival) / 2, _UNKNOWN_SURVIVAL)
     values = {
         "cut": most.cut,
         "second_cut": second_cut,
-        "isolated": most.isolated,
         "lull": least.lull,
-        "abrupt": most.abrupt,
         "open_ends": 2 - len(found),
         "stiller_than_rest": _median((change_outside - change)[within]),
         "cut_elsewhere": jumps_outside[at_ends].max(initial=0),
         "other_cuts": np.sort(cuts[~at_ends])[-2:].sum() / 2,
     } | appearing.measure(motion, start, known[steps], range(first, final + 1))
-    suspicion = np.log1p(most.cut + second_cut) + least.burst / 3 - survival / 2 + most.dissolve / 3
+    suspicion = np.log1p(most.cut + second_cut) + least.burst / 3 - survival / 2
     suspicion += (values["transition"] + values["second_transition"]) / 4
     return Ends({name: float(value) for name, value in values.items()}, float(suspicion))
 

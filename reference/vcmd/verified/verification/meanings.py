@@ -50,13 +50,17 @@ GROUPS = {
     "ends": {
         "cut": "How abruptly the copy appears or vanishes, at its sharper end. Motion alone gives under 3.",
         "second_cut": "The same at its other end.",
-        "isolated": "Log of how much more the copy's place changes across an end than its surroundings do.",
         "lull": "Log of how much more the copy's place changes just beyond both ends than within.",
-        "abrupt": "Log of how far that change falls in one frame. What really stops or leaves does so by degrees.",
         "open_ends": "How many of the copy's ends are those of the video.",
         "cut_elsewhere": "How abruptly the rest of the frame changes at the copy's ends.",
         "other_cuts": "How abruptly the copy's place changes at other times.",
         "one_sided": "How much more the copy's ends look like an edit than the source's do.",
+    },
+    "transitions": {
+        "transition": "Log of the evidence that a region appears or vanishes at an end, even slowly: -3.5 if none.",
+        "second_transition": "The same at the copy's other end.",
+        "transition_elsewhere": "The same for the rest of the frame, at the clearer end.",
+        "other_transitions": "The same for the copy's place at other times.",
     },
 }
 """The inputs of the model."""
@@ -67,7 +71,7 @@ _NO_INPUTS = {
 _SHOWN_FIRST = ("match", "shared_innovation", "innovation_t", "cut", "frames")
 
 INPUTS = [name for group in GROUPS.values() for name in group]
-ENDS = frozenset(GROUPS["ends"])
+ENDS = frozenset(GROUPS["ends"] | GROUPS["transitions"])
 """The inputs that the first test does not see."""
 _ALL = {name: meaning for group in (*GROUPS.values(), _NO_INPUTS) for name, meaning in group.items()}
 MEANINGS = {name: _ALL[name] for name in _SHOWN_FIRST} | _ALL
