@@ -64,7 +64,7 @@ def test_a_region_finds_a_copy_that_the_whole_search_has_no_time_for():
 
     def proposed(scope):
         job = Job(frames, 0, range(len(frames)), 1, 2**33, scope=scope)
-        tracks = candidates.propose(job, Parameters(), weights.load("").ranking)[1]
+        tracks = candidates.propose(job, Parameters(), weights.load("").guides)[1]
         middles = np.array([track.poses[len(track) // 2, :, :, 2] for track in tracks])
         return np.array(
             [min(np.abs(middles - way).max(axis=(1, 2)).min() for way in (one, one[::-1])) < 16 for one in pairs]

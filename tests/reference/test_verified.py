@@ -135,7 +135,7 @@ def test_the_copy_is_named_only_on_evidence(room):
 
 def test_the_evidence_of_earlier_releases_reads_as_nan_with_a_warning(room):
     evidence = only_clone(*scenes.paste(room, range(3, 19), range(28, 44), LEFT, RIGHT, 30)).evidence
-    for name in ("timing", "texture", "echo", "gain", "same_motion", "transition"):
+    for name in ("timing", "texture", "echo", "gain", "same_motion", "dissolve"):
         with pytest.warns(UserWarning, match=f"no longer measures '{name}'"):
             assert np.isnan(evidence[name]) and np.isnan(evidence.get(name))
     assert np.isfinite([evidence[name] for name in ("residual", "area", "frames", "brightness")]).all()

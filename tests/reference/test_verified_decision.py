@@ -174,7 +174,8 @@ def test_a_rule_of_version_1_is_accepted_with_a_warning():
 
 def distinct(*scored, most=0):
     findings = [Finding(track, {"innovation_t": 0}, score, without_ends) for track, score, without_ends in scored]
-    return [one.track for one in suppression.distinct(findings, 1, lambda finding: finding, most)]
+    still = analysed(scenes.still(140, 32, 32))[1]
+    return [one.track for one in suppression.distinct(findings, still, 1, lambda finding: finding, most)]
 
 
 def test_the_parts_of_a_clone_are_joined():

@@ -10,6 +10,7 @@ from scipy import ndimage
 import naive
 import scenes
 from tracks import job_and_motion
+from vcmd.scratch import Scratch
 from vcmd.verified.core import motion, patch_alignment, poses, regions
 from vcmd.verified.core.runs import best_span
 from vcmd.verified.proposals import cuts, descriptors, hashing, keypoints, lag_correlation, seeds

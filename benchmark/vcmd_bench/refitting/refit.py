@@ -20,7 +20,6 @@ from vcmd.verified.verification.meanings import INPUTS
 from vcmd.verified.weights import Guides
 from vcmd_bench.refitting import decision, labelling, localization, ranking, transitions, validation
 from vcmd_bench.refitting.decision import Data
-from vcmd_bench.refitting.perceptron import Drawn
 from vcmd_bench.refitting.workers import Workers
 from vcmd_datasets.forger.training import examples as generators
 from vcmd_datasets.forger.training.examples import Example, fold_of
@@ -56,7 +55,7 @@ def _evenly(items: Sequence[Any], most: int) -> list[Any]:
     return [items[k] for k in np.unique(np.linspace(0, len(items) - 1, most).astype(int))] if items else []
 
 
-def _three_fits(drawn: Sequence[Drawn], owners: Sequence[Example], seed: int) -> list[tuple[list[Drawn], int]]:
+def _three_fits(drawn: Sequence[Any], owners: Sequence[Example], seed: int) -> list[tuple[list[Any], int]]:
     """Return the arguments of a fit without the scenes of the even folds, one without the odd, and one with all."""
     parities = [fold_of(example.scene) % 2 for example in owners]
     return [([one for one, own in zip(drawn, parities, strict=True) if own != left], seed) for left in (0, 1, None)]

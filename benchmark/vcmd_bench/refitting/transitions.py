@@ -39,7 +39,7 @@ def _covered(marks: NDArray[np.bool_], shape: tuple[int, ...]) -> NDArray[np.flo
 
 def labels_of(covered: NDArray[np.floating]) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     """Return for each step and cell whether a copy begins to appear there, and whether that is far from its ends."""
-    shown = covered.any(axis=(1, 2))[:, None, None]
+    shown = covered.max(axis=(1, 2), keepdims=True) > 0
     ends = (shown[1:] != shown[:-1]) & (covered[1:] + covered[:-1] > 0)
     return ends & (covered[1:] > _COVERED), ~ndimage.maximum_filter(ends, _UNSURE)
 
@@ -53,7 +53,7 @@ def draw_from(job: Job, motion: Motion, covered: NDArray[np.floating], random: n
     for way in (1, -1):
         appears, clear = (part[::way] & visible for part in labels_of(covered[::way]))
         for label, weights, most in ((True, appears * 1.0, _PER_END), (False, clear * restless.astype(float), _OTHERS)):
-            if count := min(most, 2 * np.count_nonzero(weights)):
+            if count := min(most, 2 * int(np.count_nonzero(weights))):
                 picked = random.choice(weights.size, count, p=weights.ravel() / weights.sum())
                 inputs = transitions.inputs_at(cues, np.column_stack(np.unravel_index(picked, weights.shape)))
                 values.append(inputs[:, ::way].reshape(count, -1))
@@ -65,7 +65,7 @@ def draw(example: Example, seed: int) -> Drawn:
     """Return cells of an example, and whether a copy begins to appear in each."""
     job = job_of(example)
     motion = motion_of(job)
-    covered = np.zeros(motion.change.shape)
+    covered: NDArray[np.floating] = np.zeros(motion.change.shape)
     if example.truth and (copy := example.read_truth().copy) is not None:
         covered = _covered(as_searched(copy, job)[:, _STEP // 2 :: _STEP, _STEP // 2 :: _STEP], covered.shape)
     return draw_from(job, motion, covered, random_for(example.name, seed))

@@ -27,7 +27,7 @@ def _for_cuts(job: Job, motion: Motion) -> Motion:
     if not job.scope.excluded:
         return motion
     allowed = job.scope.allows(narrowing.cell_points(motion.jump.shape[1:], motions.CELL)).all(axis=-1)
-    return motion._replace(jump=motion.jump * allowed, transitions=motion.transitions * allowed[..., None])
+    return motion._replace(jump=motion.jump * allowed, transitions=motion.transitions * np.expand_dims(allowed, -1))
 
 
 def _without_keypoints(

@@ -47,7 +47,7 @@ def report(job: Job, motion: Motion, findings: list[Finding], fitted: Weights, p
     best = max((one.score for one in findings if one.score < threshold), default=0.0)
     is_in_doubt = best >= _SHOWN_IN_MAP * threshold and all(one.score < threshold for one in findings)
     complete = partial(_completed, job, motion, fitted)
-    kept = suppression.distinct(findings, threshold, complete, max(job.unconfirmed, is_in_doubt))
+    kept = suppression.distinct(findings, motion, threshold, complete, max(job.unconfirmed, is_in_doubt))
     passed, weaker = [one for one in kept if one.score >= threshold], [one for one in kept if one.score < threshold]
 
     shape = len(job.frames), *view.shape

@@ -80,7 +80,9 @@ def along_flow(before: Image, now: Image, after: Image, motion: Motion, t: int) 
 
 def _pooled_cues(frames: Image, motion: Motion, steps: range) -> Cues:
     halves = [halved(frames[min(max(t, 0), len(frames) - 1)]) for t in range(steps.start - 1, steps.stop + 2)]
-    followed = [along_flow(*halves[k : k + 3], motion, steps.start + k) for k in range(len(steps) + 1)]
+    followed = [
+        along_flow(halves[k], halves[k + 1], halves[k + 2], motion, steps.start + k) for k in range(len(steps) + 1)
+    ]
     speed, variance, brighter, steadiness = np.stack(followed, axis=1)
     own = slice(steps.start, steps.stop)
     energies = (energy + _ENERGY_FLOOR for energy in (motion.change[own], motion.innovation[own], brighter[:-1] ** 2))

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from vcmd.verified.core.motion import Motion, with_camera
 from vcmd.verified.core.types import Finding, Track
 from vcmd.verified.tracking import merge
 
@@ -13,15 +14,22 @@ _AS_WELL = 0.1  # units of match
 _SAME_CUT = 6  # frames
 
 
-def _is_covered(track: Track, side: int, others: list[Finding], at_any_time: bool = False) -> bool:
-    """Return whether most of one side of a track lies on either side of other findings."""
+def _is_covered(track: Track, side: int, others: list[Finding], motion: Motion | None = None) -> bool:
+    """Return whether most of one side of a track lies on either side of other findings.
+
+    With the video's ``motion``, it may lie there at any time: at that place on the screen, or in the scene.
+    """
     steps = track.spread(12)
-    times, points = track.frames[steps, side], track.poses[steps, side, :, 2]
+    times, poses = track.frames[steps, side], track.poses[steps, side]
     covered = np.zeros(len(steps), np.bool_)
     for other, other_side in ((one.track, which) for one in others for which in range(2)):
-        reach = 1.2 + track.radii.mean() / other.radii.mean() / 2
-        is_there = np.hypot(*other.on_grid(other_side, times, points).T) < reach
-        covered |= is_there & (other.covers(other_side, times) | at_any_time)
+        reach, places = 1.2 + track.radii.mean() / other.radii.mean() / 2, [poses]
+        if motion:
+            nearest = other.frames[other.steps_at(other_side, times), other_side]
+            places.append(np.array([with_camera(motion, *one) for one in zip(times, nearest, poses, strict=True)]))
+        for place in places:
+            is_there = np.hypot(*other.on_grid(other_side, times, place[:, :, 2]).T) < reach
+            covered |= is_there & (other.covers(other_side, times) | bool(motion))
     return bool(covered.mean() >= _COVERED)
 
 
@@ -30,7 +38,7 @@ def _shares_a_cut(track: Track, others: list[Finding]) -> bool:
     return bool((np.abs(ends[:, None] - track.frames[[0, -1], 0]) <= _SAME_CUT).any())
 
 
-def _is_new(finding: Finding, kept: list[Finding], threshold: float) -> bool:
+def _is_new(finding: Finding, kept: list[Finding], threshold: float, motion: Motion) -> bool:
     """Return whether a finding shows a place that the ``kept`` ones do not.
 
     One that joins a new place to a known one must pass without its ends, since they may be the known copy's. A still
@@ -41,7 +49,7 @@ def _is_new(finding: Finding, kept: list[Finding], threshold: float) -> bool:
     known = sum(_is_covered(finding.track, side, kept) for side in range(2))
     if known != 1 or finding.score_without_ends < threshold:
         return known == 0
-    is_elsewhere = not all(_is_covered(finding.track, side, kept, at_any_time=True) for side in range(2))
+    is_elsewhere = not all(_is_covered(finding.track, side, kept, motion) for side in range(2))
     return is_elsewhere or finding.measurements["innovation_t"] >= _IN_STEP
 
 
@@ -67,7 +75,7 @@ def _absorbed(finding: Finding, kept: list[Finding]) -> bool:
 
 
 def distinct(
-    findings: Iterable[Finding], threshold: float, completed: Callable[[Finding], Finding], most: int
+    findings: Iterable[Finding], motion: Motion, threshold: float, completed: Callable[[Finding], Finding], most: int
 ) -> list[Finding]:
     """Return one finding for each clone, strongest first.
 
@@ -89,6 +97,6 @@ def distinct(
             continue
         if not passes and sum(one.score < threshold for one in kept) >= most:
             break
-        if not (passes and _absorbed(finding, kept)) and _is_new(finding, kept, threshold):
+        if not (passes and _absorbed(finding, kept)) and _is_new(finding, kept, threshold, motion):
             kept.append(completed(finding))
     return kept
