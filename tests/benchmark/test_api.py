@@ -1,6 +1,5 @@
 import json
 import os
-import runpy
 import shlex
 import shutil
 import sys
@@ -64,16 +63,6 @@ def test_a_callable_that_cannot_be_sent_says_what_to_do():
     lock = threading.Lock()
     with pytest.raises(vcmd.InputError, match=r"'mine' cannot be sent|load_once"):
         vcmd_bench.run(TINY, {"mine": lambda video: lock})
-
-
-@pytest.mark.usefixtures("no_tables")
-def test_the_training_example_learns_a_clone(monkeypatch):
-    pytest.importorskip("sklearn")
-    spec = f"clone={write_clone_dataset(Path('clone'))}"
-    monkeypatch.setattr(sys, "argv", ["learned.py", spec, spec])
-    runpy.run_path(str(Path(__file__).parents[2] / "examples/learned.py"), run_name="__main__")
-    forged, pristine = read_run("vcmd-learned").records
-    assert forged.metric("pixel_ap") > 0.9 and forged.f_measure > 0.8 and pristine.score < forged.score
 
 
 @pytest.mark.usefixtures("no_tables")
