@@ -1,10 +1,13 @@
 """The report's timeline: where in the video each finding, and each damaged or marked frame, lies."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal
 
+from vcmd import Clone, Comparison, Difference
 from vcmd.video.source import spans
 from vcmd_bench.inspection.case import Case
+from vcmd_bench.inspection.compared import Compared
 from vcmd_bench.inspection.quantities import clock
 from vcmd_bench.inspection.repeats import Repeat
 
@@ -24,6 +27,7 @@ class Bar:
     left: float
     width: float
     title: str
+    label: str = ""
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,7 @@ class Row:
     target: str = ""
 
 
-def _bar(case: Case, kind: str, start: int, stop: int, name: str = "") -> Bar:
+def _bar(case: Case | Compared, kind: str, start: int, stop: int, name: str = "") -> Bar:
     begin, end = case.time(start), case.time(stop)
     title = f"{name}frames {start}–{stop - 1}, from {clock(begin)}"
     return Bar(kind, round(100 * begin / case.duration, 3), round(100 * (end - begin) / case.duration, 3), title)
@@ -73,6 +77,27 @@ def rows(case: Case) -> list[Row]:
     if case.damaged:
         found.append(Row("Damaged", _bars(case, "damaged", case.damaged)))
     return found
+
+
+def _comparison_bars(video: Case | Compared, side: Literal["first", "second"], found: Comparison) -> list[Bar]:
+    def bar(one: Clone | Difference, kind: str, name: str) -> Bar:
+        start, stop = (one.first if side == "first" else one.second).frames
+        return _bar(video, kind, start, stop, f"{name}: ")
+
+    return [
+        *(bar(one, "plain", "Same scene") for one in found.same_scene),
+        *(replace(bar(one, "shared", f"Span {n}"), label=str(n)) for n, one in enumerate(found.spans, 1)),
+        *(bar(one, "marked", "Only here") for one in found.differences if one.kind == f"only_{side}"),
+        *(bar(one, "changed", "Changed") for one in found.differences if one.kind == "changed"),
+    ]
+
+
+def comparison_rows(case: Case, compared: Compared) -> list[Row]:
+    """A line for the video and one for the other file, each with its side of the spans and differences."""
+    return [
+        Row("This video", _comparison_bars(case, "first", compared.found)),
+        Row("The other file", _comparison_bars(compared, "second", compared.found)),
+    ]
 
 
 def ticks(case: Case) -> list[tuple[float, str]]:
