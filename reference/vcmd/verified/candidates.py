@@ -2,6 +2,8 @@
 
 from functools import partial
 
+import numpy as np
+
 from vcmd.job import Job
 from vcmd.scratch import Scratch
 from vcmd.verified import narrowing
