@@ -83,19 +83,21 @@ def examine(path: Path, out: Path, settings: Settings, announce: Callable[[Case]
     return case
 
 
+def _search_options(settings: Settings) -> dict[str, Any]:
+    """The arguments that a detection and a comparison share: where to look, and with what resources."""
+    return {
+        "section": settings.section,
+        "region": settings.region,
+        "exclude": settings.excluded,
+        "threads": settings.threads,
+        "memory": settings.budget,
+    }
+
+
 def _compare(video: Video, other: Video, settings: Settings) -> Compared:
     warmup.prepare("verified", lambda: say(COMPILING))
     with progress("Comparing") as report:
-        found = vcmd.compare_videos(
-            video,
-            other,
-            section=settings.section,
-            region=settings.region,
-            exclude=settings.excluded,
-            threads=settings.threads,
-            memory=settings.budget,
-            progress=report,
-        )
+        found = vcmd.compare_videos(video, other, progress=report, **_search_options(settings))
     return Compared(printable(other.path.absolute().name), sha256(other.path), _size(other.path), other, found)
 
 
@@ -109,13 +111,9 @@ def _run_builtin(video: Video, settings: Settings) -> Detection:
             video,
             settings.detector,
             settings.seed,
-            section=settings.section,
-            region=settings.region,
-            exclude=settings.excluded,
-            threads=settings.threads,
-            memory=settings.budget,
             progress=report,
             unconfirmed=UNCONFIRMED,
+            **_search_options(settings),
             **settings.overrides,
         )
 

@@ -21,7 +21,6 @@ from vcmd.verified.weights import Guides
 MIN_STEPS = 3
 """Frames that a clone must last."""
 _REGION_TABLES = 2  # times as many hash tables, when only the matches of one box are wanted
-_SIGN_CELL = 2 * motions.CELL  # pixels: the side of a cell of `lag_correlation.Signs`
 
 
 def _for_cuts(job: Job, motion: Motion) -> Motion:
@@ -41,7 +40,7 @@ def _without_keypoints(
     if parameters.repeats:
         signs = lag_correlation.signs_of(job, scratch, 0.02)
         if job.scope.is_narrowed:  # the few lags that are followed up are then those of the wanted cells
-            points = narrowing.cell_points(signs.shape[:2], _SIGN_CELL)
+            points = narrowing.cell_points(signs.shape[:2], lag_correlation.SIGN_CELL)
             signs[~(job.scope.wants(points).any(axis=-1) & job.scope.allows(points).all(axis=-1))] = 0
         tracks += lag_correlation.search(job, motion, signs, 0.05)
     return [*tracks, *filter(None, job.map(partial(initialize.from_interval, job.frames, motion), intervals, 0.05))]

@@ -25,7 +25,8 @@ from vcmd.verified.core.types import Track, with_fixed_transform
 Signs = NDArray[np.uint64]
 """``(cell rows, cell columns, T, 8)``: for 16 × 16 averaged pixels, whether each rose, and whether it changed."""
 
-_CELL = 32
+SIGN_CELL = 32
+"""Pixels: the side of a cell of `Signs`."""
 _SPAN = 2
 """Frames over which a change is taken."""
 _TILE = 128
@@ -60,7 +61,7 @@ class Run(NamedTuple):
 
 def planned_bytes(shape: tuple[int, ...]) -> int:
     """The size of the array that `signs_of` asks for."""
-    return 64 * shape[0] * -(-shape[1] // _CELL) * -(-shape[2] // _CELL)
+    return 64 * shape[0] * -(-shape[1] // SIGN_CELL) * -(-shape[2] // SIGN_CELL)
 
 
 @kernel
@@ -88,7 +89,7 @@ def _pack(frames: Image, t: int, out: Signs) -> None:
 def signs_of(job: Job, scratch: Scratch, share: float) -> Signs:
     """The signs of the change from each frame to the one `_SPAN` later."""
     count, rows, columns = job.frames.shape
-    out = scratch.zeros((-(-rows // _CELL), -(-columns // _CELL), count, 8), np.uint64)
+    out = scratch.zeros((-(-rows // SIGN_CELL), -(-columns // SIGN_CELL), count, 8), np.uint64)
     job.map(lambda span: [_pack(job.frames, t, out) for t in span], spans(range(count - _SPAN), 16), share)
     return out
 
@@ -248,7 +249,7 @@ def _along(signs: Signs, line: Line, start: int, stop: int) -> NDArray[np.float3
 def _extended(motion: Motion, frames: NDArray[np.int64], rate: int, cells: NDArray[np.bool_]) -> NDArray[np.int64]:
     """Pairs of frames, carried on to a cut at each end if nothing happens on either side until then."""
     _, rows, columns = motion.change.shape
-    region = cells.repeat(_CELL // CELL, axis=0).repeat(_CELL // CELL, axis=1)[:rows, :columns]
+    region = cells.repeat(SIGN_CELL // CELL, axis=0).repeat(SIGN_CELL // CELL, axis=1)[:rows, :columns]
     for way, end in ((-1, frames[min(2, len(frames) - 1)]), (1, frames[max(-3, -len(frames))])):
         pairs = end + np.arange(_TILE)[:, None] * (way, way * rate)
         steps = pairs - (np.array((way, way * rate)) < 0)
@@ -293,8 +294,8 @@ def locate(signs: Signs, motion: Motion, shape: tuple[int, ...], run: Run) -> Tr
         return None
     frames = _extended(motion, frames, run.line.rate, cells)
     frames = frames[frames[:, 1] > frames[:, 0]]
-    places = np.minimum((np.argwhere(cells) + 0.5) * _CELL, np.array(shape[1:]) - 4)
-    ellipse = np.r_[places.mean(axis=0), 2 * np.sqrt(places.var(axis=0) + _CELL**2 / 12)]
+    places = np.minimum((np.argwhere(cells) + 0.5) * SIGN_CELL, np.array(shape[1:]) - 4)
+    ellipse = np.r_[places.mean(axis=0), 2 * np.sqrt(places.var(axis=0) + SIGN_CELL**2 / 12)]
     track = with_fixed_transform(frames, np.eye(2, 3), ellipse, "lag correlation")
     return replace(track, synchrony=float(np.sqrt(run.strength)))
 
