@@ -103,9 +103,9 @@ def test_a_cycle_comes_a_third_time_and_a_copy_does_not():
     assert cycle["frame_peak"] > 3 > 1 > once["frame_peak"]
 
 
-def test_a_lead_is_over_other_offsets_near_in_time():
+def test_a_lead_is_over_other_offsets_in_the_same_frames():
     places = [(RIGHT, LEFT), (LEFT, RIGHT), *((LEFT, (10, 30 * k)) for k in range(4))]
-    tracks = [track_of(range(20), range(20), at) for at in places[:-1]] + [track_of(*[range(900, 920)] * 2, places[-1])]
+    tracks = [track_of(range(20), range(20), at) for at in places[:-1]] + [track_of(*[range(20, 40)] * 2, places[-1])]
     found = [Candidate(track, {"corner_match": m}) for track, m in zip(tracks, (4, 3.9, 3, 2, 1, 5), strict=True)]
     assert rivals.leads(found)[::5] == [4 - 1.5, 5]
 

@@ -46,7 +46,10 @@ def gather(clips: dict[Path, bool], rewind: Path | None, count: int, seed: int, 
     in_order = sorted(clips, key=lambda clip: clip.stem)
     tasks = [(clip, clips[clip], count, seed, folder) for clip in in_order]
     examples = [example for own in workers.each("forging", generators.of_scene, tasks) for example in own]
-    examples += generators.montages([clip.stem for clip in in_order if clips[clip]], seed, folder)
+    filmed = [clip.stem for clip in in_order if clips[clip]]
+    pairs = [(*pair, seed, folder) for pair in generators.neighbours(filmed)]
+    examples += [example for own in workers.each("joining", generators.of_two_scenes, pairs) for example in own]
+    examples += generators.montages(filmed, seed, folder)
     return examples + (generators.of_rewind(rewind, folder) if rewind else [])
 
 

@@ -8,7 +8,7 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from vcmd.verified.verification.meanings import MEANINGS
 
-VERSION = 9
+VERSION = 10
 EVIDENCE = MEANINGS
 
 _Ratio = Annotated[float, Field(gt=1)]

@@ -1,8 +1,9 @@
 """The videos that `verified` is fitted to. All come from tuning scenes, or from further footage that is no test set."""
 
 import json
+import tempfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -36,7 +37,6 @@ _FOUND_PIXELS = 25e6  # searched, of a clip that is taken as found
 _SHOTS = 5  # in a montage
 _REWIND_TUNING = ("01", "03", "05", "07", "09")
 _REWIND_ATTACKS = ("plain", "qf=30", "crf=25")
-_LIST = "examples.json"
 
 
 @dataclass(frozen=True)
@@ -130,6 +130,15 @@ def _untouched(clip: Path, excerpt: Path, is_camera: bool, seed: int, folder: Pa
         )
 
 
+def _written_once(listing: Path, write: Callable[[], Iterator[Example]]) -> list[Example]:
+    """Return the examples in ``listing``. If there is no such file yet, write them and it first."""
+    if not listing.exists():
+        listing.parent.mkdir(parents=True, exist_ok=True)
+        with single_threaded_libraries():
+            atomic_write(listing, json.dumps([asdict(example) for example in write()]))
+    return [Example(**fields) for fields in json.loads(listing.read_text("utf-8"))]
+
+
 def of_scene(clip: Path, is_camera: bool, count: int, seed: int, work: Path) -> list[Example]:
     """Write the examples of one scene into a folder of ``work``, unless they are there already.
 
@@ -141,28 +150,52 @@ def of_scene(clip: Path, is_camera: bool, count: int, seed: int, work: Path) -> 
         The forgeries of open100's kinds, and as many again of openhd's.
     """
     folder = work / clip.stem
-    if not (listing := folder / _LIST).exists():
-        folder.mkdir(parents=True, exist_ok=True)
-        with single_threaded_libraries():
-            reduced, excerpt = untouched.reduced_copies(clip, seed, folder)
-            examples = list(_untouched(clip, excerpt, is_camera, seed, folder))
-            if is_camera:
-                (surveyed,) = survey_all([reduced])
-                examples += [*_planned(surveyed, count, seed, folder), *_scripted(surveyed, excerpt, seed, folder)]
-        atomic_write(listing, json.dumps([asdict(example) for example in examples]))
-    return [Example(**fields) for fields in json.loads(listing.read_text("utf-8"))]
+
+    def write() -> Iterator[Example]:
+        reduced, excerpt = untouched.reduced_copies(clip, seed, folder)
+        yield from _untouched(clip, excerpt, is_camera, seed, folder)
+        if is_camera:
+            (surveyed,) = survey_all([reduced])
+            yield from _planned(surveyed, count, seed, folder)
+            yield from _scripted(surveyed, excerpt, seed, folder)
+
+    return _written_once(folder / "examples.json", write)
+
+
+def _by_fold(scenes: Sequence[str]) -> list[list[str]]:
+    """Scenes may share a video only if they are held out together."""
+    return [[scene for scene in scenes if fold_of(scene) == fold] for fold in range(FOLDS)]
 
 
 def montages(scenes: Sequence[str], seed: int, work: Path) -> list[Example]:
     """Untouched videos that are cut together from scenes of one fold, whose examples are in ``work`` already."""
     examples = []
-    for fold in range(FOLDS):
-        own = [scene for scene in scenes if fold_of(scene) == fold]
+    for own in _by_fold(scenes):
         for start in range(0, len(own) - 1, _SHOTS):
             excerpts = [untouched.excerpt_in(work / scene) for scene in own[start : start + _SHOTS]]
             file = untouched.montage(excerpts, seed, work / own[start])
             examples.append(Example(f"{own[start]}-montage", own[start], "montage", str(file)))
     return examples
+
+
+def neighbours(scenes: Sequence[str]) -> list[tuple[str, str]]:
+    """Pair each scene with the next one of its fold, and the last with the first."""
+    return [pair for own in _by_fold(scenes) if len(own) > 1 for pair in zip(own, own[1:] + own[:1], strict=True)]
+
+
+def of_two_scenes(scene: str, other: str, seed: int, work: Path) -> list[Example]:
+    """Write a video of two shots with a copy from one into the other. Both scenes' examples are in ``work`` already."""
+    folder = work / scene
+
+    def write() -> Iterator[Example]:
+        with tempfile.TemporaryDirectory(dir=folder) as temporary:
+            clip = Path(temporary, f"{scene}-shots.avi")
+            cut = untouched.two_shots(untouched.excerpt_in(folder), untouched.excerpt_in(work / other), clip)
+            build = Build(scripted.across_shots(clip, cut, seed))
+            with_twin = zlib.crc32(scene.encode()) // FOLDS % _TWIN_EVERY == 0
+            yield from _forged(f"{scene}-across", "across", build, build.truth(), folder, with_twin)
+
+    return _written_once(folder / "across.json", write)
 
 
 def of_rewind(rewind: Path, work: Path) -> list[Example]:

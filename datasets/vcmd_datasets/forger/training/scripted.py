@@ -1,4 +1,4 @@
-"""Copies placed at random, of kinds that the training set has few of: hardly compressed, in place, brief or long."""
+"""Copies placed at random, of kinds that the training set has few of: hardly compressed, brief, long or far."""
 
 from pathlib import Path
 
@@ -74,6 +74,25 @@ def extreme(clip: Path, seed: int, brief: bool) -> Recipe:
         trim=True,
     )
     return with_clone(clip, seed, paste, str(random.choice(_EXTREME_DELIVERIES[: 6 if brief else None])))
+
+
+def across_shots(clip: Path, cut: int, seed: int) -> Recipe:
+    """A region of one shot, pasted into the other, as in an edited video. The second shot begins at frame ``cut``."""
+    random = random_for(clip.name, seed)
+    count, *shape = open_video(clip).estimated_shape
+    length = max(1, int(min(cut, count - cut) * random.uniform(0.25, 0.85)))
+    starts = int(random.integers(cut - length + 1)), int(random.integers(cut, count - length + 1))
+    source, copy = starts[:: random.choice((-1, 1))]
+    sides = (min(shape) * random.uniform(0.2, 0.5) * random.uniform(0.8, 1.25, 2)).astype(int)
+    corner, target = random.integers(shape - sides, size=(2, 2))
+    paste = Paste(
+        frames=(source, source + length),
+        offset=(copy - source, *(target - corner).tolist()),
+        shape=str(random.choice(("ellipse", "blob", "rectangle"))),  # type: ignore[arg-type]
+        box=(*corner.tolist(), *(corner + sides).tolist()),
+        feather=float(random.choice((0, 2, 4))),
+    )
+    return with_clone(clip, seed, paste, str(random.choice(_EXTREME_DELIVERIES)))
 
 
 def replay(clip: Clip, seed: int) -> Recipe:

@@ -18,6 +18,7 @@ _DELIVERIES = ("crf=18", "crf=23", "crf=28", "upload", "qf=20", "mpeg4=4")
 _REDUCED_PIXELS, _REDUCED_FRAMES = 250e3, 240  # at most
 _EXCERPT_PIXELS, _EXCERPT_FRAMES = (70e3, 170e3), (60, 110)
 _VARIANTS = 3  # kinds of innocent processing for each scene
+_MONTAGE_SIZE = 384, 256  # columns and rows
 _FPS = 30
 
 
@@ -80,12 +81,22 @@ def variants(excerpt: Path, seed: int, folder: Path) -> dict[str, Path]:
     return files | {"short_groups": file}
 
 
+def _shots(excerpts: list[Path]) -> list[Frames]:
+    return [np.array([cv2.resize(frame, _MONTAGE_SIZE) for frame in read_video(excerpt)]) for excerpt in excerpts]
+
+
 def montage(excerpts: list[Path], seed: int, folder: Path) -> Path:
     """Write excerpts of different scenes, one after another."""
     if not (file := folder / "montage.mkv").exists():
-        frames = [cv2.resize(frame, (384, 256)) for excerpt in excerpts for frame in read_video(excerpt)]
-        _deliver(np.array(frames), random_for(excerpts[0].name, seed), seed, file)
+        _deliver(np.concatenate(_shots(excerpts)), random_for(excerpts[0].name, seed), seed, file)
     return file
+
+
+def two_shots(first: Path, second: Path, file: Path) -> int:
+    """Write two excerpts as one lossless video, and return the frame at which the second begins."""
+    shots = _shots([first, second])
+    _write_lossless(np.concatenate(shots), file)
+    return len(shots[0])
 
 
 def grainy(excerpt: Path, seed: int, folder: Path, frozen: bool) -> Path:
