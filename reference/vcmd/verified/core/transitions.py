@@ -20,6 +20,7 @@ from vcmd.verified.core.poses import apply
 
 Cues = NDArray[np.float32]
 """``(steps, rows, columns, cues)``."""
+_Place = tuple[int, int, np.float32, np.float32]  # a block's top and left in whole pixels, and the fractions
 
 PERIODS = np.array([(-10, -4), (-3, -2), (-1, -1), (0, 0), (1, 1), (2, 3), (4, 10)])
 """The first and last of the steps, counted from the one in question, over which each cue is averaged."""
@@ -34,21 +35,37 @@ _WINDOW, _TASK = 256, 16  # steps whose cues are in memory together; steps of on
 
 
 @inline
-def _block(image: Image, y: float, x: float, out: NDArray[np.float32]) -> float:
-    """Write the block whose corner is at ``(y, x)``, less its mean, and return that mean."""
+def _place(image: Image, y: float, x: float) -> _Place:
+    """Return the place of the block whose corner is at ``(y, x)``, moved inwards to fit."""
     y, x = min(max(y, 0.0), len(image) - BLOCK - 1.001), min(max(x, 0.0), image.shape[1] - BLOCK - 1.001)
-    down, across, one, total = np.float32(y - int(y)), np.float32(x - int(x)), np.uint64(1), np.float32(0)
+    return int(y), int(x), np.float32(y - int(y)), np.float32(x - int(x))
+
+
+@inline
+def _pixel(image: Image, place: _Place, i: int, j: int) -> np.float32:
+    """Return a block's pixel, by bilinear interpolation."""
+    top, left, down, across = place
+    row, column, one = np.uint64(top + i), np.uint64(left + j), np.uint64(1)
+    a, b = np.float32(image[row, column]), np.float32(image[row, column + one])
+    c, d = np.float32(image[row + one, column]), np.float32(image[row + one, column + one])
+    return a + across * (b - a) + down * (c - a + across * (d - c - b + a))
+
+
+@kernel
+def _followed(before: Image, now: Image, after: Image, places: tuple[_Place, ...]) -> tuple[float, float, float]:
+    """Return the variance, the change in brightness and the steadiness of a block, at its three ``places``."""
+    level = _pixel(now, places[1], 0, 0)  # is taken off, so that the sums of squares keep their precision
+    first = middle = last = squares = products = np.float32(0)
     for i in range(BLOCK):
         for j in range(BLOCK):
-            row, column = np.uint64(int(y) + i), np.uint64(int(x) + j)
-            a, b = np.float32(image[row, column]), np.float32(image[row, column + one])
-            c, d = np.float32(image[row + one, column]), np.float32(image[row + one, column + one])
-            out[i * BLOCK + j] = value = a + across * (b - a) + down * (c - a + across * (d - c - b + a))
-            total += value
-    mean = total / np.float32(BLOCK**2)
-    for k in range(BLOCK**2):
-        out[k] -= mean
-    return float(mean)
+            a = _pixel(before, places[0], i, j) - level
+            b = _pixel(now, places[1], i, j) - level
+            c = _pixel(after, places[2], i, j) - level
+            first, middle, last = first + a, middle + b, last + c
+            squares, products = squares + b * b + c * c, products + (c - b) * (b - a)
+    earlier, own, later = first / BLOCK**2, middle / BLOCK**2, last / BLOCK**2
+    variance = squares / BLOCK**2 - own * own - later * later
+    return float(variance), float(later - own), float(products / BLOCK**2 - (later - own) * (own - earlier))
 
 
 @kernel
@@ -59,22 +76,17 @@ def along_flow(before: Image, now: Image, after: Image, motion: Motion, t: int) 
     of its two changes in detail. That is negative for noise, and positive in a dissolve, which repeats one step.
     """
     _, rows, columns = motion.change.shape
-    out, blocks = np.empty((4, rows, columns), np.float32), np.empty((3, BLOCK**2), np.float32)
+    out = np.empty((4, rows, columns), np.float32)
     for i in range(rows):
         for j in range(columns):
             top, left = corner_of(now, i, j)
             y, x, dy, dx = 2.0 * top + BLOCK, 2.0 * left + BLOCK, motion.flow[t, i, j, 0], motion.flow[t, i, j, 1]
             carried, earlier = apply(motion.camera[t], y, x), apply(motion.camera[max(t - 1, 0)], y, x)
             own_y, own_x = y + dy - carried[0], x + dx - carried[1]
-            _block(before, top - (own_y + earlier[0] - y) / 2, left - (own_x + earlier[1] - x) / 2, blocks[0])
-            mean = _block(now, float(top), float(left), blocks[1])
-            brighter = _block(after, top + dy / 2, left + dx / 2, blocks[2]) - mean
-            variance = steadiness = np.float32(0)
-            for k in range(BLOCK**2):
-                variance += blocks[1, k] ** 2 + blocks[2, k] ** 2
-                steadiness += (blocks[2, k] - blocks[1, k]) * (blocks[1, k] - blocks[0, k])
-            out[0, i, j], out[1, i, j] = np.sqrt(own_y**2 + own_x**2), variance / BLOCK**2
-            out[2, i, j], out[3, i, j] = brighter, steadiness / BLOCK**2
+            came_from = _place(before, top - (own_y + earlier[0] - y) / 2, left - (own_x + earlier[1] - x) / 2)
+            places = came_from, _place(now, float(top), float(left)), _place(after, top + dy / 2, left + dx / 2)
+            out[0, i, j] = np.sqrt(own_y**2 + own_x**2)
+            out[1, i, j], out[2, i, j], out[3, i, j] = _followed(before, now, after, places)
     return out
 
 
