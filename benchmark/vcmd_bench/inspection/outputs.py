@@ -1,16 +1,17 @@
 """Write a case's files, decoding only the frames that they show."""
 
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Generator, Iterator
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import vcmd
 from vcmd.job import Progress
+from vcmd.pool import Pool
 from vcmd.video.ahead import read_ahead
-from vcmd.video.pixels import ArrayFrame, Pixels
+from vcmd.video.pixels import Pixels
 from vcmd.video.source import spans
 from vcmd_bench.inspection import (
     comparison_stills,
@@ -25,11 +26,11 @@ from vcmd_bench.inspection import (
     wording,
 )
 from vcmd_bench.inspection.alignment import paired_frames
-from vcmd_bench.inspection.case import Case, result_json
+from vcmd_bench.inspection.case import Case, Match, result_json
 from vcmd_bench.inspection.excerpts import Excerpt
 from vcmd_bench.inspection.folder import MASK, MAX_PLAYED, OVERLAY, REPORT, RESULT
 from vcmd_bench.inspection.mask_file import write_mask
-from vcmd_bench.inspection.proof import write_proof
+from vcmd_bench.inspection.proof import Proof, write_proof
 from vcmd_bench.inspection.stills import Still
 from vcmd_bench.inspection.thumbnails import Thumbnails
 from vcmd_bench.reporting import markup
@@ -47,12 +48,14 @@ def write_outputs(
 ) -> None:
     """Write the overlay, proofs, report, mask (if there is one) and result. ``thumbnails`` reduce the overlay."""
     shown = [match for match in (*case.findings, *case.unconfirmed) if match.number <= MAX_PLAYED]
-    played = {match.id: Excerpt(case, match) for match in shown if paired_frames(match.clone)}
-    overview, marked = _write_overlay(folder, case, video, list(played.values()), thumbnails, threads, progress)
-    proved = [one for one in shown if one.id in played]
-    with ThreadPoolExecutor(min(threads, _PROOFS_AT_ONCE)) as pool:
-        made = pool.map(lambda one: write_proof(folder, case, one, played[one.id], video, threads), proved)
-        proofs = dict(zip(played, made, strict=True))
+    proved = [match for match in shown if paired_frames(match.clone)]
+    played = {match.id: Excerpt(case, match) for match in proved}
+    with closing(Pool(min(threads, _PROOFS_AT_ONCE))) as pool:
+        pending = pool.submit(partial(_prove, folder, case, one, played[one.id], video, threads) for one in proved)
+        overview = _write_overlay(folder, case, video, thumbnails, threads, progress)
+        proofs = dict(zip(played, map(pool.result, pending), strict=True))
+    fullest = _most_marked(case)
+    marked = [stills.still(case, t, frame.rgb()) for t, frame in zip(fullest, video.pick(fullest), strict=True)]
     groups = [event for event in case.events[:MAX_PLAYED] if event.places]
     template = markup.environment("vcmd_bench.inspection").get_template("findings.html")
     page = template.render(
@@ -85,48 +88,39 @@ def write_outputs(
     (folder / RESULT).write_bytes(result_json(case, {name: sha256(folder / name) for name in written}))
 
 
-def _write_overlay(
-    folder: Path,
-    case: Case,
-    video: vcmd.Video,
-    played: list[Excerpt],
-    thumbnails: Thumbnails | None,
-    threads: int,
-    progress: Progress,
-) -> tuple[list[Still], list[Still]]:
-    """In the same pass, feed the excerpts and take stills: some spread over the video, and the most marked."""
-    most_marked = _most_marked(case)
-    in_report = set(most_marked).union(*(excerpt.frames for excerpt in played))
-    in_overlay = overlay.reduced_frames(case, thumbnails.step) if thumbnails else list(range(case.shape[0]))
-    moments = (np.arange(MAX_STILLS) + 0.5) / MAX_STILLS * (case.shape[0] - 1)
-    in_overview = {in_overlay[position] for position in np.searchsorted(in_overlay, moments)}
-    shrink = thumbnails.shrink if thumbnails else 1
-    numbers, shown = sorted({*in_report, *in_overlay}), set(in_overlay)
-    decoded = [number for number in numbers if number in in_report or not (thumbnails and number in thumbnails)]
-    overview, marked = [], []
+def _prove(folder: Path, case: Case, match: Match, excerpt: Excerpt, video: vcmd.Video, threads: int) -> Proof:
+    """Fill a match's excerpt, and write its proof."""
+    numbers = sorted(excerpt.frames)
+    for number, frame in zip(numbers, video.pick(numbers, threads), strict=True):
+        excerpt.take(number, frame.rgb())
+    return write_proof(folder, case, match, excerpt, video, threads)
 
-    def overlay_frames(pictures: Iterator[Pixels]) -> Iterator[Pixels]:
-        for done, number in enumerate(numbers):
+
+def _write_overlay(
+    folder: Path, case: Case, video: vcmd.Video, thumbnails: Thumbnails | None, threads: int, progress: Progress
+) -> list[Still]:
+    """Write the overlay, and return some of its frames, from all along the video."""
+    numbers = overlay.reduced_frames(case, thumbnails.step) if thumbnails else list(range(case.shape[0]))
+    moments = (np.arange(MAX_STILLS) + 0.5) / MAX_STILLS * (case.shape[0] - 1)
+    in_overview = {numbers[position] for position in np.searchsorted(numbers, moments)}
+    shrink, overview = thumbnails.shrink if thumbnails else 1, []
+
+    def pictures() -> Generator[Pixels, None, None]:
+        decoded = video.pick([number for number in numbers if not (thumbnails and number in thumbnails)], threads)
+        for number in numbers:
+            yield thumbnails[number] if thumbnails and number in thumbnails else next(decoded).rgb(shrink)
+
+    def watched(ready: Iterator[Pixels]) -> Iterator[Pixels]:
+        for done, (number, picture) in enumerate(zip(numbers, ready, strict=True)):
             progress("", done / len(numbers))
-            is_kept = thumbnails and number in thumbnails and number not in in_report
-            picture = thumbnails[number] if thumbnails and is_kept else next(pictures)
-            if number in in_report:
-                for excerpt in played:
-                    excerpt.take(number, picture)
-                if number in most_marked:
-                    marked.append(stills.still(case, number, picture))
-                picture = ArrayFrame(picture).rgb(shrink)
             if number in in_overview:
                 boxed = overlay.draw_scope(case, picture.copy(), shrink)
                 overview.append(stills.plain_still(case, number, boxed, _OVERVIEW_SIDE))
-            if number in shown:
-                yield picture
+            yield picture
 
-    picked = zip(decoded, video.pick(decoded, threads), strict=True)
-    pictures = (frame.rgb(1 if number in in_report else shrink) for number, frame in picked)
-    with closing(read_ahead(pictures, 3 * case.shape[1] * case.shape[2]) if threads > 1 else pictures) as ready:
-        overlay.write_overlay(folder / OVERLAY, case, in_overlay, overlay_frames(ready), shrink)
-    return overview, marked
+    with closing(read_ahead(pictures()) if threads > 1 else pictures()) as ready:
+        overlay.write_overlay(folder / OVERLAY, case, numbers, watched(ready), shrink)
+    return overview
 
 
 def _most_marked(case: Case) -> list[int]:

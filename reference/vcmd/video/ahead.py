@@ -14,16 +14,12 @@ AHEAD_BYTES = 64 * 10**6
 _MOST_FRAMES = 256
 
 
-def read_ahead(frames: Generator[Pixels, None, None], frame_bytes: int = 0) -> Generator[Pixels, None, None]:
-    """The same frames, made by another thread up to `AHEAD_BYTES` before they are asked for.
-
-    ``frame_bytes`` is the size of the largest, if that may be larger than the first.
-    """
+def read_ahead(frames: Generator[Pixels, None, None]) -> Generator[Pixels, None, None]:
+    """The same frames, made by another thread up to `AHEAD_BYTES` before they are asked for."""
     first = next(frames, None)
     if first is None:
         return
-    largest = max(frame_bytes, first.nbytes, 1)
-    made: queue.Queue[Any] = queue.Queue(min(max(2, AHEAD_BYTES // largest), _MOST_FRAMES))
+    made: queue.Queue[Any] = queue.Queue(min(max(2, AHEAD_BYTES // max(first.nbytes, 1)), _MOST_FRAMES))
     unwanted = threading.Event()
 
     def produce() -> None:
