@@ -19,7 +19,7 @@ from vcmd_bench.refitting.workers import Workers
 from vcmd_datasets import footage
 from vcmd_datasets.forger.clips import survey_all
 from vcmd_datasets.forger.placement import place
-from vcmd_datasets.forger.training import crossings, scripted
+from vcmd_datasets.forger.training import crossings, examples, scripted, untouched
 from vcmd_datasets.forger.training.examples import Example, fold_of
 from vcmd_datasets.forger.training.negatives import NEGATIVES
 
@@ -159,6 +159,27 @@ def test_a_crossing_thing_lies_in_the_source_of_its_copy(tmp_path):
         thing = np.abs(read_video(recipe.clip).astype(int) - scenes.still(40, 96, 128)) > 20
         assert thing.sum() > 500
         assert place(recipe, thing.shape)[1].source[thing].all()
+
+
+def test_scenes_share_a_video_only_within_their_fold():
+    names = [f"scene{number}" for number in range(40)]
+    pairs = examples.neighbours(names)
+    assert sorted(first for first, _ in pairs) == sorted(second for _, second in pairs) == sorted(names)
+    assert all(first != second and fold_of(first) == fold_of(second) for first, second in pairs)
+    assert examples.neighbours(names[:1]) == []
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_copy_across_shots_has_its_source_in_the_other_shot(tmp_path, seed):
+    for length, name in ((14, "first"), (22, "second")):
+        (tmp_path / name).mkdir()
+        write_video(untouched.excerpt_in(tmp_path / name), scenes.texture((length, 48, 64), length))
+    forged, *_ = written = examples.of_two_scenes("first", "second", seed, tmp_path)
+    truth = forged.read_truth()
+    in_first_shot = [np.mean(np.flatnonzero(side.any(axis=(1, 2))) < 14) for side in (truth.source, truth.copy)]
+    assert sorted(in_first_shot) == [0, 1]
+    assert read_video(forged.video).shape == truth.mask.shape
+    assert examples.of_two_scenes("first", "missing", seed, tmp_path) == written  # from the list, as on resuming
 
 
 @pytest.mark.parametrize("name", NEGATIVES)

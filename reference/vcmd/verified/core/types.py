@@ -38,6 +38,8 @@ class Track:
         Whether both sides are at one place in the scene, so that only their timing can tell a copy.
     synchrony
         By how many standard deviations the two sides' changes agreed better on this time map than on others.
+    extent
+        Times its radii that the copy may reach, where the ellipses hold only its surest part. The outline starts there.
     """
 
     frames: NDArray[np.int64]
@@ -46,6 +48,7 @@ class Track:
     in_place: bool
     origin: Origin
     synchrony: float = 0.0
+    extent: float = 1.0
 
     def __len__(self) -> int:
         return len(self.frames)

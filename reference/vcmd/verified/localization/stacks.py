@@ -70,7 +70,8 @@ def _realigned(job: Job, track: Track) -> NDArray[np.float64]:
 
 def windows(job: Job, motion: Motion, track: Track, room: float) -> list[Window]:
     """Return a track in parts, whose windows are ``room`` times the size of its region."""
-    centres, radii, frame = track.ellipses[:, :2], np.quantile(track.radii, 0.8, axis=0), np.array(job.frames.shape[1:])
+    centres, reaches, frame = track.ellipses[:, :2], track.extent * track.radii, np.array(job.frames.shape[1:])
+    radii = np.quantile(reaches, 0.8, axis=0)
     path = centres
     if not track.in_place:  # in place, the region follows the camera already
         is_still = (np.ptp(centres, axis=0) < _STILL * radii).all()
@@ -81,7 +82,7 @@ def windows(job: Job, motion: Motion, track: Track, room: float) -> list[Window]
     pitch = 2 ** max(0, int(np.ceil(np.log2(size.prod() / _MAX_SAMPLES) / 2)))
     query = square(np.array([at(pitch * np.rint(point / pitch) + (pitch - 1) / 2, pitch) for point in path]))
     poses = np.stack([query, square(_realigned(job, track)) @ query], axis=1)
-    ellipses = np.column_stack([centres - query[:, :2, 2], track.radii]) / pitch
+    ellipses = np.column_stack([centres - query[:, :2, 2], reaches]) / pitch
 
     before, after = (time_map.continued(track.frames, way, MARGIN, len(job.frames)) for way in (-1, 1))
     frames, steps = (

@@ -264,6 +264,13 @@ def _extended(motion: Motion, frames: NDArray[np.int64], rate: int, cells: NDArr
     return np.ascontiguousarray(frames)
 
 
+def _ellipse(places: NDArray[np.float64], weights: NDArray[np.float64] | None = None) -> NDArray[np.float64]:
+    """The ellipse with the same first and second moments as the cells at ``places``."""
+    middle = np.average(places, axis=0, weights=weights)
+    variance = np.average((places - middle) ** 2, axis=0, weights=weights) + SIGN_CELL**2 / 12
+    return np.asarray(np.r_[middle, 2 * np.sqrt(variance)])
+
+
 def locate(signs: Signs, motion: Motion, shape: tuple[int, ...], run: Run) -> Track | None:
     """The frames and the cells of a run, each estimated from the other in turn."""
     first, stop = max(0, run.start - 2 * _TILE), min(shape[0], run.start + 3 * _TILE)
@@ -295,9 +302,11 @@ def locate(signs: Signs, motion: Motion, shape: tuple[int, ...], run: Run) -> Tr
     frames = _extended(motion, frames, run.line.rate, cells)
     frames = frames[frames[:, 1] > frames[:, 0]]
     places = np.minimum((np.argwhere(cells) + 0.5) * SIGN_CELL, np.array(shape[1:]) - 4)
-    ellipse = np.r_[places.mean(axis=0), 2 * np.sqrt(places.var(axis=0) + SIGN_CELL**2 / 12)]
-    track = with_fixed_transform(frames, np.eye(2, 3), ellipse, "lag correlation")
-    return replace(track, synchrony=float(np.sqrt(run.strength)))
+    # A cell that a plain copy only grazes passes too, so the region that is measured leans towards the strong cells.
+    surest, whole = _ellipse(places, evidence[cells].clip(min=0.1)), _ellipse(places)
+    extent = float(np.sqrt(whole[2:].prod() / surest[2:].prod()))
+    track = with_fixed_transform(frames, np.eye(2, 3), surest, "lag correlation")
+    return replace(track, synchrony=float(np.sqrt(run.strength)), extent=extent)
 
 
 def search(job: Job, motion: Motion, signs: Signs, share: float) -> list[Track]:

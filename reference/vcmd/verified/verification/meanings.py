@@ -14,7 +14,7 @@ GROUPS = {
         "match": "How alike the regions are: 0 if unrelated, about 3 for a compressed copy, 8 for an exact one.",
         "residual": "What differs between the regions' fine detail, in grey levels.",
         "brightness": "Log of the grey levels by which the regions differ in brightness.",
-        "evidence_lead": "Lead in `corner_match` over other pairs of like regions in its frames; 0 for a copy in place.",
+        "evidence_lead": "Lead in `corner_match` over other like regions in its frames; 0 for a copy in place.",
     },
     "graphics": {
         "tones": "1 for content of just two tones, such as text; about 2 or more for a photograph.",
