@@ -1,0 +1,96 @@
+"""The figures that the README and the manual quote, against their sources.
+
+Those are the published tables, which test_published.py holds to the records, and the validation in the weights file.
+"""
+
+import json
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+ROOT = Path(__file__).parents[2]
+FIGURES = pd.read_csv(ROOT / "results/intervals.csv").query("condition == 'plain'")
+WEIGHTS = json.loads((ROOT / "reference/vcmd/verified/weights.json").read_text("utf-8"))
+
+
+def table(page, header):
+    """The rows, as lists of cells, of the table whose header begins so. The header is the first."""
+    lines = (header + (ROOT / page).read_text("utf-8").split(f"\n{header}")[1]).split("\n\n")[0].splitlines()
+    return [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines if not line.startswith("|--")]
+
+
+def number(cell):
+    return 0 if cell == "none" else int(cell.split()[0].replace(",", ""))
+
+
+def leaderboard(dataset):
+    """The cells of each detector's row, in the first table after the README's paragraph on a dataset."""
+    after = (ROOT / "README.md").read_text("utf-8").split(f"\n[{dataset}](docs/{dataset}.md) has ")[1]
+    rows = [line.strip("| ").split(" | ") for line in after.split("\n\n")[1].splitlines()[2:]]
+    return {re.search("`(.+?)`", name)[1]: cells for name, *cells in rows}
+
+
+def figures(dataset, detector):
+    return FIGURES.query("dataset == @dataset and detector == @detector").set_index("figure").dropna(subset="value")
+
+
+def expected_row(dataset, detector, videos):
+    own = figures(dataset, detector)
+    count = (own.value * videos).round().astype(int).astype(str)
+    if "f" in own.index:
+        strict = own.loc["strict_f"]
+        interval = f" ({strict.low:.2f}–{strict.high:.2f})" if strict.value >= 0.005 else ""
+        cells = [f"{strict.value:.2f}{interval}", f"{own.value['f']:.2f}", count["located"]]
+    else:
+        cells = ["no mask", "no mask", f"{count['detected']} flagged"]
+    cells.append(count["false_alarm"])
+    if dataset == "open100":
+        honest = figures("honest50", detector)
+        cells.append(f"{honest.value['false_alarm'] * 50:.0f}" if len(honest) else "not run")
+    return cells
+
+
+@pytest.mark.parametrize(("dataset", "videos"), [("openhd", 60), ("open100", 100)])
+def test_the_readme_has_every_published_row_as_it_was_measured(dataset, videos):
+    published = FIGURES.query("dataset == @dataset and not reported").detector.unique()
+    assert leaderboard(dataset) == {detector: expected_row(dataset, detector, videos) for detector in published}
+
+
+def test_the_learned_baselines_page_has_its_published_row():
+    strict_f, f, located, false_alarms, _ = expected_row("open100", "learned", 100)
+    assert ["`open100`", strict_f, f, f"{located} of 100", f"{false_alarms} of 100"] in table(
+        "docs/learned.md", "| Dataset |"
+    )
+
+
+def test_the_reproduction_has_the_published_counts_on_rewind():
+    header, _, ours = table("docs/reproduction.md", "| | `basic-2d` |")
+    for name, cell in zip(header[1:], ours[1:], strict=True):
+        counts = 10 * figures("rewind", name.strip("`")).value
+        assert cell == f"{counts['detected']:.0f} / {counts['false_alarm']:.0f}", name
+
+
+def test_verifieds_page_has_the_ablation_of_the_packaged_weights():
+    stated = {row[0].lower(): number(row[-1]) for row in table("docs/verified.md", "| Group |")[1:]}
+    found = WEIGHTS["validation"]["found_without"]
+    assert stated == {group: count for group, count in found.items() if group != "nothing"}
+
+
+def test_verifieds_page_has_the_error_rates_of_the_packaged_weights():
+    (_, *totals), *rows = table("docs/verified.md", "| Score of at least |")
+    validation, scores = WEIGHTS["validation"], WEIGHTS["calibration"]["scores"]
+    assert [number(cell.split(" of ")[1]) for cell in totals] == [len(scores), validation["forgeries"]]
+    assert {least: (number(untouched), number(found)) for least, untouched, found in rows} == {
+        least: (sum(score >= float(least) for score in scores), found)
+        for least, found in validation["found_from_score"].items()
+    }
+
+
+def test_verifieds_page_has_the_packaged_weights_figures_for_each_kind():
+    validation = WEIGHTS["validation"]
+    for name, *cells in table("docs/verified.md", "| Kind of edit |")[1:]:
+        found, count = validation["found_by_edit"][kind := name.strip("`")]
+        expected = [count, found, *validation["found_seen_and_unseen"].get(kind, ())]
+        assert [number(cell) for cell in cells if cell] == expected, kind
