@@ -5,6 +5,7 @@ Those are the published tables, which test_published.py holds to the records, an
 
 import json
 import re
+import tomllib
 from pathlib import Path
 
 import pandas as pd
@@ -56,6 +57,12 @@ def expected_row(dataset, detector, videos):
 def test_the_readme_has_every_published_row_as_it_was_measured(dataset, videos):
     published = FIGURES.query("dataset == @dataset and not reported").detector.unique()
     assert leaderboard(dataset) == {detector: expected_row(dataset, detector, videos) for detector in published}
+
+
+def test_the_results_page_says_how_often_verified_was_run():
+    stated = re.findall(r"(\d+)(?: times)? on\s(\w+)", (ROOT / "results/README.md").read_text("utf-8"))
+    history = tomllib.loads((ROOT / "results/records/history.toml").read_text("utf-8"))
+    assert {name.lower(): int(count) for count, name in stated} == history["detectors"]["verified"]["runs"]
 
 
 def test_the_learned_baselines_page_has_its_published_row():
