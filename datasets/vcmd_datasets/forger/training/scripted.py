@@ -85,9 +85,10 @@ def across_shots(clip: Path, cut: int, seed: int) -> Recipe:
     source, copy = starts[:: random.choice((-1, 1))]
     sides = (min(shape) * random.uniform(0.2, 0.5) * random.uniform(0.8, 1.25, 2)).astype(int)
     corner, target = random.integers(shape - sides, size=(2, 2))
+    down, across = (target - corner).tolist()
     paste = Paste(
         frames=(source, source + length),
-        offset=(copy - source, *(target - corner).tolist()),
+        offset=(copy - source, down, across),
         shape=str(random.choice(("ellipse", "blob", "rectangle"))),  # type: ignore[arg-type]
         box=(*corner.tolist(), *(corner + sides).tolist()),
         feather=float(random.choice((0, 2, 4))),
