@@ -19,6 +19,7 @@ from vcmd.simd import popcount
 from vcmd.verified.core import effort
 from vcmd.verified.core.motion import CELL, Motion
 from vcmd.verified.core.patch_alignment import Image
+from vcmd.verified.core.regions import enclosing_ellipse
 from vcmd.verified.core.runs import best_span
 from vcmd.verified.core.types import Track, with_fixed_transform
 
@@ -27,6 +28,8 @@ Signs = NDArray[np.uint64]
 
 SIGN_CELL = 32
 """Pixels: the side of a cell of `Signs`."""
+_CELL_RADIUS = SIGN_CELL / np.sqrt(3)
+"""Pixels: the radius of the disc with the same second moments as a cell."""
 _SPAN = 2
 """Frames over which a change is taken."""
 _TILE = 128
@@ -264,13 +267,6 @@ def _extended(motion: Motion, frames: NDArray[np.int64], rate: int, cells: NDArr
     return np.ascontiguousarray(frames)
 
 
-def _ellipse(places: NDArray[np.float64], weights: NDArray[np.float64] | None = None) -> NDArray[np.float64]:
-    """The ellipse with the same first and second moments as the cells at ``places``."""
-    middle = np.average(places, axis=0, weights=weights)
-    variance = np.average((places - middle) ** 2, axis=0, weights=weights) + SIGN_CELL**2 / 12
-    return np.asarray(np.r_[middle, 2 * np.sqrt(variance)])
-
-
 def locate(signs: Signs, motion: Motion, shape: tuple[int, ...], run: Run) -> Track | None:
     """The frames and the cells of a run, each estimated from the other in turn."""
     first, stop = max(0, run.start - 2 * _TILE), min(shape[0], run.start + 3 * _TILE)
@@ -302,8 +298,10 @@ def locate(signs: Signs, motion: Motion, shape: tuple[int, ...], run: Run) -> Tr
     frames = _extended(motion, frames, run.line.rate, cells)
     frames = frames[frames[:, 1] > frames[:, 0]]
     places = np.minimum((np.argwhere(cells) + 0.5) * SIGN_CELL, np.array(shape[1:]) - 4)
+    discs = np.column_stack([places, np.full_like(places, _CELL_RADIUS)])
+    whole = enclosing_ellipse(discs, np.ones(len(discs)))
     # A cell that a plain copy only grazes passes too, so the region that is measured leans towards the strong cells.
-    surest, whole = _ellipse(places, evidence[cells].clip(min=0.1)), _ellipse(places)
+    surest = enclosing_ellipse(discs, evidence[cells].clip(min=0.1).astype(np.float64))
     extent = float(np.sqrt(whole[2:].prod() / surest[2:].prod()))
     track = with_fixed_transform(frames, np.eye(2, 3), surest, "lag correlation")
     return replace(track, synchrony=float(np.sqrt(run.strength)), extent=extent)
