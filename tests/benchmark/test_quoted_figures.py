@@ -16,9 +16,10 @@ FIGURES = pd.read_csv(ROOT / "results/intervals.csv").query("condition == 'plain
 WEIGHTS = json.loads((ROOT / "reference/vcmd/verified/weights.json").read_text("utf-8"))
 
 
-def table(page, header):
-    """The rows, as lists of cells, of the table whose header begins so. The header is the first."""
-    lines = (header + (ROOT / page).read_text("utf-8").split(f"\n{header}")[1]).split("\n\n")[0].splitlines()
+def table(page, header, after=""):
+    """The rows, as lists of cells, of the first table past ``after`` whose header begins so. The header is first."""
+    text = (ROOT / page).read_text("utf-8")
+    lines = text[text.index(f"\n{header}", text.index(after)) + 1 :].split("\n\n")[0].splitlines()
     return [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines if not line.startswith("|--")]
 
 
@@ -28,8 +29,7 @@ def number(cell):
 
 def leaderboard(dataset):
     """The cells of each detector's row, in the first table after the README's paragraph on a dataset."""
-    after = (ROOT / "README.md").read_text("utf-8").split(f"\n[{dataset}](docs/{dataset}.md) has ")[1]
-    rows = [line.strip("| ").split(" | ") for line in after.split("\n\n")[1].splitlines()[2:]]
+    _, *rows = table("README.md", "| Detector |", after=f"\n[{dataset}](docs/{dataset}.md) has ")
     return {re.search("`(.+?)`", name)[1]: cells for name, *cells in rows}
 
 
