@@ -15,7 +15,7 @@ import pytest
 
 import bench_kit
 import vcmd_bench
-from bench_kit import BRIGHT, SHAPE, VCMD, bench, is_gone, project, untimed, wait_for, write  # noqa: F401
+from bench_kit import BRIGHT, SHAPE, VCMD, bench, is_gone, project, untimed, wait_for, write, write_dataset  # noqa: F401
 from vcmd import InputError, ResourceError
 from vcmd.video import write_video
 from vcmd_bench.execution import cache, evaluate, supervisor
@@ -228,12 +228,36 @@ def test_a_plug_in_is_blind_and_only_its_own_work_is_measured(monkeypatch):
     seen = Path("seen").read_text()
     assert len({json.loads(line)[0] for line in seen.splitlines()}) == 1
     assert not any(word in seen for word in ("forged", "pristine", "truth", "/data/"))
-    assert records["after", "v0", True].f_measure == 1
+    assert [records["after", video, True].f_measure for video in ("v0", "v1")] == [1, 1]
     heavy, *light = (record for record in records.values() if record.detector == "spy")
     assert all(record.wall_s < record.score - 0.15 for record in (heavy, *light))
     assert heavy.cpu_s > 0.27
     if sys.platform == "linux":
         assert all(heavy.peak_mb > record.peak_mb + 150 for record in light)
+
+
+def test_no_detector_always_goes_first_however_they_are_listed():
+    write(
+        "turns.py",
+        """
+        def note(name, video):
+            if len(video.luma) == 6:  # not the warm-up
+                with open("turns", "a") as file:
+                    file.write(name)
+            return video.luma > 200
+
+        def a(video): return note("a", video)
+        def b(video): return note("b", video)
+        """,
+    )
+    datasets, turns = [f"more={write_dataset(Path('more'), pairs=6)}"], []
+    for listed in ("ab", "ba"):
+        records, _ = bench(*(f"{name}=turns.py:{name}" for name in listed), datasets=datasets)
+        assert "".join(detector for detector, *_ in records) == listed * 12
+        turns.append(Path("turns").read_text())
+        Path("turns").unlink()
+    assert turns[0] == turns[1]
+    assert {turns[0][start : start + 2] for start in range(0, 24, 2)} == {"ab", "ba"}
 
 
 def test_a_run_that_compiles_is_timed_again():

@@ -82,6 +82,19 @@ def _passes(tasks: Sequence[Task], detectors: Sequence[Detector]) -> Iterator[li
         yield [replace(task, detectors=detectors) for task, detectors in own if detectors]
 
 
+def _shuffled(tasks: Sequence[Task]) -> list[Task]:
+    """The videos, and each video's detectors, in an order that depends on their names alone.
+
+    A video's turn then tells a detector nothing about its label, and the time left is estimated fairly. Nor does one
+    detector always go first and pay for memory that the next reuses, which can add a third to its time.
+    """
+    shuffled = []
+    for task in sorted(tasks, key=lambda task: digest(_identity(task.sample))):
+        turns = {digest(_identity(task.sample), detector.label): detector for detector in task.detectors}
+        shuffled.append(replace(task, detectors=tuple(turns[turn] for turn in sorted(turns))))
+    return shuffled
+
+
 def _plan(config: Config, retime: bool) -> tuple[Selection, list[Task]]:
     """The videos, and a task for each that has a detector to run, in the tables' order."""
     assigned, metrics = assign_detectors(config), load_metrics(config.metrics)
@@ -126,8 +139,7 @@ def _run(config: Config, retime: bool, command: str) -> list[Record]:
     keys = [(*_identity(task.sample), detector.label) for task in tasks for detector in task.detectors]
     used = list({detector.label: detector for task in tasks for detector in task.detectors}.values())
     metrics = {metric.name: metric.info().model_dump() for metric in (*METRICS.values(), *tasks[0].metrics)}
-    # Shuffled, so that a video's turn tells a detector nothing about its label, and the time left is estimated fairly.
-    tasks.sort(key=lambda task: digest(_identity(task.sample)))
+    tasks = _shuffled(tasks)
 
     with replacing_run(config.out):
         batch, resuming = _begin_batch(config.out, resume=config.cache)
