@@ -11,8 +11,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from vcmd_bench.scoring.metrics import LOCATED_F
+
 ROOT = Path(__file__).parents[2]
-FIGURES = pd.read_csv(ROOT / "results/intervals.csv").query("condition == 'plain'")
+ALL_FIGURES = pd.read_csv(ROOT / "results/intervals.csv")
+FIGURES = ALL_FIGURES.query("condition == 'plain'")
 WEIGHTS = json.loads((ROOT / "reference/vcmd/verified/weights.json").read_text("utf-8"))
 
 
@@ -25,6 +28,22 @@ def table(page, header, after=""):
 
 def number(cell):
     return 0 if cell == "none" else int(cell.split()[0].replace(",", ""))
+
+
+def numbers(cell):
+    return [float(text.replace(",", "")) for text in re.findall(r"\d[\d,]*(?:\.\d+)?", cell)]
+
+
+def claim(beginning):
+    """The cells of the row of reproduction.md whose claim begins so."""
+    return table("docs/reproduction.md", f"| {beginning}")[0]
+
+
+def on_open15(condition):
+    """The paper's four variants, by figure."""
+    rows = ALL_FIGURES.query("dataset == 'open15' and condition == @condition")
+    variants = ["basic-2d", "basic-3d", "fast-2d", "fast-3d"]
+    return rows.pivot(index="detector", columns="figure", values="value").loc[variants]
 
 
 def leaderboard(dataset):
@@ -77,6 +96,29 @@ def test_the_reproduction_has_the_published_counts_on_rewind():
     for name, cell in zip(header[1:], ours[1:], strict=True):
         counts = 10 * figures("rewind", name.strip("`")).value
         assert cell == f"{counts['detected']:.0f} / {counts['false_alarm']:.0f}", name
+
+
+@pytest.mark.parametrize(("beginning", "condition"), [("Plain copies", "plain"), ("Compression", "qf=20")])
+def test_the_reproduction_has_the_published_ranges_on_open15(beginning, condition):
+    own = on_open15(condition)
+    ranges = (15 * own.located).round(), own.f.round(2), (15 * own.false_alarm).round()
+    assert numbers(claim(beginning)[2]) == [end for values in ranges for end in (values.min(), values.max())]
+
+
+def test_the_reproduction_has_the_published_speed_ups():
+    time = on_open15("plain").time
+    assert numbers(claim("The fast variants")[2]) == [
+        round(time[f"basic-{d}"] / time[f"fast-{d}"], 1) for d in ("2d", "3d")
+    ]
+
+
+@pytest.mark.parametrize(("column", "detector"), [(1, "amerini"), (2, "fast-2d")])
+def test_the_reproduction_has_the_published_figures_for_keypoints(column, detector):
+    records = pd.read_csv(ROOT / f"results/records/open100-{detector}/results.csv")
+    forged = records[records.forged]
+    located = (forged.detected & (forged.f_measure >= LOCATED_F)).groupby(forged.kind).agg(["sum", "count"])
+    assert numbers(claim("Keypoints miss")[column]) == [*located.loc["occlusive"], *located.loc["additive"]]
+    assert numbers(claim("They are much slower")[column]) == [round(records.cpu_s.sum())]
 
 
 def test_verifieds_page_has_the_ablation_of_the_packaged_weights():
