@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 from sample_runs import builtin, record, save, twins
 from vcmd import InputError
 from vcmd_bench.records import Record
+from vcmd_bench.reporting.further_tables import phase_table
+from vcmd_bench.reporting.notes import Times
 from vcmd_bench.reporting.paper import load_paper
 from vcmd_bench.scoring.aggregate import aggregate
 from vcmd_bench.scoring.estimates import analyse
@@ -172,3 +174,13 @@ def test_phase_bars_follow_the_paper_and_share_their_videos():
     assert [bar.phases for bar in bars] == [(0.1, 4, 0), (0.1, 1, 0), (0.1, 0.5, 0)]
     records += timed("ab", "tuned", "fast-2d", 1, 0.02, tp=90)
     assert retimed_detectors({r.key: r for r in records}) == {"slow"}
+
+
+@pytest.mark.parametrize(("videos", "warned"), [("ab", False), ("abc", False), ("cd", True)])
+def test_the_table_of_phases_says_when_its_rows_share_no_videos(tmp_path, videos, warned):
+    records = twins("ab", "one", matching_s=0.01) + twins(videos, "two", matching_s=0.01)
+    times = Times(merge([save(tmp_path, records)]), records)
+    said = " ".join(phase_table(phase_bars(records), times, (), None).notes)
+    dataset = records[0].dataset
+    assert ("different videos" in said) == warned
+    assert (f"one on {dataset}; two on {dataset}." in said) == warned

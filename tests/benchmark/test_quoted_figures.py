@@ -121,6 +121,12 @@ def test_the_reproduction_has_the_published_figures_for_keypoints(column, detect
     assert numbers(claim("They are much slower")[column]) == [round(records.cpu_s.sum())]
 
 
+def test_the_chart_of_phases_covers_as_many_videos_as_the_reproduction_says():
+    stated = re.search(r"chart of phases covers the (\d+) plain", (ROOT / "docs/reproduction.md").read_text("utf-8"))
+    bars = pd.read_csv(ROOT / "results/phases.csv").query("source == 'measured' and family != 'other'")
+    assert set(bars.videos) == {int(stated[1])}
+
+
 def test_verifieds_page_has_the_ablation_of_the_packaged_weights():
     stated = {row[0].lower(): number(row[-1]) for row in table("docs/verified.md", "| Group |")[1:]}
     found = WEIGHTS["validation"]["found_without"]

@@ -1,6 +1,7 @@
 """The tables that the paper does not have: breakdowns, intervals, paired tests and time per phase."""
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 
 from vcmd_bench.records import PHASES
@@ -107,6 +108,20 @@ def paired_table(sheet: Sheet, analysis: Analysis) -> Table:
     return Table(title, groups, rows, (), sheet.notes(case, timed=False), terms, name)
 
 
+def _unlike_videos(bars: Sequence[Bar]) -> list[str]:
+    """A note that groups the bars by the videos that they were timed on, unless these are the same for all."""
+    alike = defaultdict(list)
+    for bar in bars:
+        alike[frozenset(record.key[:4] for record in bar.records)].append(bar)
+    if len(alike) == 1:
+        return []
+    groups = []
+    for group in alike.values():
+        datasets = sorted({record.dataset for record in group[0].records})
+        groups.append(f"{', '.join(bar.detector for bar in group)} on {' and '.join(datasets)}")
+    return [f"These groups were timed on different videos, so compare only within one: {'; '.join(groups)}."]
+
+
 def phase_table(bars: Sequence[Bar], times: notes.Times, retimed: Collection[str], paper: Paper | None) -> Table:
     """The figures of the phase chart. ``retimed`` names the detectors that no other table shows."""
     rows = []
@@ -120,7 +135,7 @@ def phase_table(bars: Sequence[Bar], times: notes.Times, retimed: Collection[str
     if retimed:
         names = ", ".join(detector_order(retimed))
         said.append(f"Listed only here, since their results are those of the same detector on other threads: {names}.")
-    said += times.notes
+    said += [*_unlike_videos(bars), *times.notes]
     if paper:
         said.append(
             paper.caveat("GRIP and REWIND", "the videos timed here") + " It prints 3.47 for two different bars."
